@@ -1,0 +1,29 @@
+"""The platform's side: from cluttered bearings to a published report."""
+
+from tracker.errors import InputError
+from tracker.files.reports import read_reports
+from tracker.files.scan_files import read_scans
+from tracker.geometry import rspe
+from tracker.likelihood import log_likelihood_ratio
+from tracker.mlpda import ml_pda
+from tracker.recursive import pdaf
+from tracker.report import Report
+from tracker.scan_statistics import information_reduction_factor
+from tracker.scans import Scans
+from tracker.search.space import SearchBounds
+from tracker.sensor import Sensor
+
+__all__ = [
+    "InputError",
+    "Report",
+    "Scans",
+    "SearchBounds",
+    "Sensor",
+    "information_reduction_factor",
+    "log_likelihood_ratio",
+    "ml_pda",
+    "pdaf",
+    "read_reports",
+    "read_scans",
+    "rspe",
+]

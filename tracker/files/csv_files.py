@@ -1,0 +1,168 @@
+"""CSV files of scans and of positions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tracker.errors import InputError, log, quoted, suggestion
+from tracker.files.dates import holds_dates, read_times
+from tracker.files.numbers import decimal_mark, read_degrees, read_numbers
+from tracker.files.table import ROLES, Column, read_columns
+from tracker.geometry import Array
+from tracker.projection import Origin
+from tracker.scans import RowError, Scans
+
+CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "bearing_unit": ("deg", "rad"),
+    "time_unit": ("s", "ms", "min", "h"),
+}
+_RADIAN_SLACK = 0.01
+
+
+@dataclass(frozen=True)
+class CsvOptions:
+    """Answers to what a CSV file can leave open. `columns` maps a role, such as "time", to a header."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
+    bearing_unit: str | None = None
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns.keys() - ROLES.keys():
+            raise InputError(f"there is no column role {quoted(role)}; {suggestion(role, ROLES)}")
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{name} is {quoted(value)}; expected one of {choices}")
+
+
+def parse_scans(text: str, options: CsvOptions) -> Scans:
+    """A scan file: a row for each detection, with the platform's position at that time."""
+    columns, mark = _columns(text, ["bearing"], ["amplitude"], options)
+    times = _times(columns, mark, options)
+    bearings = _bearings(columns["bearing"], mark, options.bearing_unit)
+    amplitudes = None
+    if "amplitude" in columns and any(columns["amplitude"].cells):
+        amplitudes = read_numbers(columns["amplitude"], mark, may_be_empty=True)
+    origin = None
+    if "east" in columns:
+        positions = np.column_stack(
+            [read_numbers(columns[role], mark) for role in ("east", "north")]
+        )
+    else:
+        latitudes, longitudes = _degrees(columns, mark, may_be_missing=False)
+        origin = Origin.near(latitudes, longitudes)
+        positions = origin.to_metres(latitudes, longitudes)
+        bearings -= origin.convergence(positions)
+    try:
+        return Scans.from_detections(times, positions, bearings, amplitudes, origin=origin)
+    except RowError as error:
+        raise InputError(f"line {columns['time'].lines[error.row]}: {error.fault}") from None
+
+
+def parse_fixes(text: str, vessel: str | None, options: CsvOptions) -> tuple[Array, Array, bool]:
+    """One vessel's times, its (n, 2) positions, and whether those are latitude and longitude.
+
+    Rows with no position, AIS's latitude 91 and longitude 181 among them, are left out.
+    """
+    columns, mark = _columns(text, [] if vessel is None else ["vessel"], ["vessel"], options)
+    if "vessel" in columns:
+        numbers = [cell.removesuffix(".0").lstrip("0") for cell in columns.pop("vessel").cells]
+        present = sorted(set(numbers))
+        wanted = present[0] if vessel is None else vessel.lstrip("0")
+        if wanted not in present or (vessel is None and len(present) > 1):
+            raise InputError(
+                f"mmsi is {vessel or 'not given'}; expected one of {quoted(present, 200)}"
+            )
+        rows = [row for row, number in enumerate(numbers) if number == wanted]
+        columns = {role: column.only(rows) for role, column in columns.items()}
+    times = _times(columns, mark, options)
+    if "east" in columns:
+        places = np.column_stack(
+            [read_numbers(columns[role], mark, True) for role in ("east", "north")]
+        )
+    else:
+        places = np.column_stack(_degrees(columns, mark, may_be_missing=True))
+    known = ~np.isnan(places).any(axis=1)
+    if not known.all():
+        log.warning("%d row(s) have no position and are left out", (~known).sum())
+    return times[known], places[known], "east" not in columns
+
+
+def scans_as_csv(scans: Scans) -> str:
+    """The scan file for some scans, with every digit kept."""
+    lines = [
+        "time_s,east_m,north_m,bearing_deg" + ("" if scans.amplitudes is None else ",amplitude")
+    ]
+    detections = [repr(value) for value in np.degrees(scans.bearings).tolist()]
+    if scans.amplitudes is not None:
+        detections = [
+            f"{b},{a!r}" for b, a in zip(detections, scans.amplitudes.tolist(), strict=True)
+        ]
+    nothing = ["" if scans.amplitudes is None else ","]
+    for scan, (time, east, north) in enumerate(scans.waypoints.tolist()):
+        found = detections[scans.offsets[scan] : scans.offsets[scan + 1]]
+        lines += [f"{time!r},{east!r},{north!r},{detection}" for detection in found or nothing]
+    return "\n".join(lines) + "\n"
+
+
+def _columns(
+    text: str, needed: Sequence[str], optional: Sequence[str], options: CsvOptions
+) -> tuple[dict[str, Column], str]:
+    columns, delimiter = read_columns(text, needed, optional, options.columns)
+    numeric = [
+        column
+        for role, column in sorted(columns.items())
+        if role not in ("date", "vessel") and not (role == "time" and holds_dates(column))
+    ]
+    return columns, options.decimal or decimal_mark(numeric, delimiter)
+
+
+def _times(columns: Mapping[str, Column], mark: str, options: CsvOptions) -> Array:
+    unit = ROLES["time"][1].get(options.time_unit or "")
+    return read_times(columns["time"], columns.get("date"), mark, options.date_order, unit)
+
+
+def _degrees(columns: Mapping[str, Column], mark: str, may_be_missing: bool) -> list[Array]:
+    both = []
+    for role, hemispheres, most, not_available in (
+        ("latitude", "NS", 90, 91),
+        ("longitude", "EW", 360, 181),
+    ):
+        column = columns[role]
+        if may_be_missing:
+            blanks = [
+                "" if cell.lower() in ("nan", "na", "n/a", "null", "none") else cell
+                for cell in column.cells
+            ]
+            column = Column(column.title, column.unit, blanks, column.lines)
+        values = read_degrees(column, mark, hemispheres, may_be_missing)
+        outside = np.abs(values) > most
+        if may_be_missing:
+            values[outside | (values == not_available)] = np.nan
+        elif outside.any():
+            raise column.fault(int(outside.argmax()), f"degrees from -{most} to {most}")
+        both.append(values)
+    return both
+
+
+def _bearings(column: Column, mark: str, unit: str | None) -> Array:
+    if unit:
+        column = Column(column.title, ROLES["bearing"][1][unit], column.cells, column.lines)
+    degrees = read_numbers(column, mark, may_be_empty=True)
+    outside = np.abs(degrees) > 360.5
+    if outside.any():
+        raise column.fault(int(outside.argmax()), "a bearing within one turn of north")
+    seen = degrees[~np.isnan(degrees)]
+    if unit is None and column.unit in (None, 1.0) and len(seen) > 4 and np.ptp(seen) > 0:
+        low, high = seen.min() + _RADIAN_SLACK, seen.max() - _RADIAN_SLACK
+        if (low >= 0 and high <= 2 * np.pi) or (low >= -np.pi and high <= np.pi):
+            raise InputError(
+                f"{column.title} runs only from {seen.min():g} to {seen.max():g}, which looks like "
+                "radians; expected degrees, or the option --bearing-unit rad or deg"
+            )
+    return np.radians(degrees)

@@ -1,0 +1,116 @@
+"""Numbers as spreadsheets in any locale write them."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from tracker.errors import InputError
+from tracker.files.table import Column
+from tracker.geometry import Array
+
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
+)
+_NOT_PLAIN = re.compile(r"[^-+0-9.eE\n]")
+# 1,234 is a thousand and more in one country, and one and a bit in the next.
+_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?", re.ASCII
+    )
+    for mark, group in (".,", ",.")
+}
+_SEXAGESIMAL = re.compile(
+    r"([NSEW]?) *([-+]?)([\d.]+)[°º:d ]*(?:(?<![\d.])([\d.]+)['\u2032: ]*)?(?:(?<![\d.])([\d.]+)[\"\u2033' ]*)?([NSEW]?)"
+)
+
+
+def decimal_mark(columns: Iterable[Column], delimiter: str) -> str:
+    """The first mark that cannot be a thousands separator decides for the whole file."""
+    doubtful = None
+    for column in columns:
+        for row, cell in enumerate(column.cells):
+            if ("." not in cell and "," not in cell) or ":" in cell or cell.count(".") == 2:
+                continue
+            mark = "." if cell.rfind(".") > cell.rfind(",") else ","
+            grouped = _COULD_BE_THOUSANDS.fullmatch(cell.translate(_TYPOGRAPHY))
+            if not grouped or ("." in cell and "," in cell):
+                return mark
+            if doubtful is None and (mark == "," or delimiter == ";"):
+                doubtful = column.fault(
+                    row,
+                    f"the option --decimal, since '{mark}' could mark decimals or thousands throughout this file",
+                )
+    if doubtful:
+        raise doubtful
+    return "."
+
+
+def read_numbers(column: Column, mark: str, may_be_empty: bool = False) -> Array:
+    """A column's finite numbers in our units, with NaN for an empty cell where that is allowed."""
+    joined = "\n".join(column.cells)
+    if mark == "," and "." not in joined:
+        joined, plain_mark = joined.replace(",", "."), True
+    else:
+        plain_mark = mark == "."
+    try:
+        if not plain_mark or _NOT_PLAIN.search(joined) or joined.count("\n") >= len(column.cells):
+            raise ValueError
+        cells = column.cells if mark == "." else joined.split("\n")
+        values = np.fromiter((float(cell or "nan") for cell in cells), float, len(cells))
+    except ValueError:
+        values = np.array(
+            [_number(column, row, mark, may_be_empty) for row in range(len(column.cells))]
+        )
+    with np.errstate(over="ignore"):
+        values *= column.unit or 1.0
+    bad = np.isinf(values) if may_be_empty else ~np.isfinite(values)
+    if bad.any():
+        raise column.fault(int(bad.argmax()), "a finite number")
+    return values
+
+
+def read_degrees(column: Column, mark: str, hemispheres: str, may_be_empty: bool = False) -> Array:
+    """Latitudes ("NS") or longitudes ("EW"), as decimals or as degrees, minutes and seconds."""
+    try:
+        return read_numbers(column, mark, may_be_empty)
+    except InputError:
+        pass
+    values = np.full(len(column.cells), np.nan)
+    for row, cell in enumerate(column.cells):
+        if not cell and may_be_empty:
+            continue
+        match = _SEXAGESIMAL.fullmatch(cell[:60].translate(_TYPOGRAPHY).replace(mark, ".").upper())
+        try:
+            if (
+                not match
+                or (letter := match[1] + match[6]) not in ("", *hemispheres)
+                or (letter and match[2] == "-")
+            ):
+                raise ValueError
+            degrees, minutes, seconds = (float(part or 0) for part in match.group(3, 4, 5))
+            if max(minutes, seconds) > 60:
+                raise ValueError
+        except ValueError:
+            raise column.fault(
+                row, f"degrees, such as -1.25 or 1°15'00\"{hemispheres[1]}"
+            ) from None
+        sign = -1 if match[2] == "-" or letter == hemispheres[1] else 1
+        values[row] = sign * (degrees + minutes / 60 + seconds / 3600)
+    return values
+
+
+def _number(column: Column, row: int, mark: str, may_be_empty: bool) -> float:
+    cell = column.cells[row].translate(_TYPOGRAPHY).removesuffix("°").strip()
+    if not column.cells[row]:
+        return np.nan
+    digits = re.sub(r"[ ']|" + ("," if mark == "." else r"\."), "", cell).replace(",", ".")
+    try:
+        if _NUMBER[mark].fullmatch(cell):
+            return float(digits)
+    except ValueError:
+        pass
+    raise column.fault(
+        row, f"a number such as 12{mark}5" + (", or nothing" if may_be_empty else "")
+    )

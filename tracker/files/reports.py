@@ -1,0 +1,96 @@
+"""Files and live streams of reports."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from tracker.errors import InputError, quoted
+from tracker.files.text import PathLike, check_nesting, lines_of, live_lines, located, read_text
+from tracker.limits import MAX_REPORT_CHARACTERS
+from tracker.report import Report
+
+_BETWEEN_REPORTS = re.compile(r"[\s,]*")
+
+
+def read_reports(path: PathLike) -> Iterator[Report]:
+    """The reports in a JSON Lines file, one at a time. Indented JSON and one array also do."""
+    with located(path):
+        yield from parse_reports(read_text(path))
+
+
+def parse_reports(text: str) -> Iterator[Report]:
+    """The reports in a text. The first fault ends it, with the line on which that report starts."""
+    for number, line in enumerate(lines_of(text, MAX_REPORT_CHARACTERS), 1):
+        with located(f"line {number}"):
+            check_nesting(line)
+    body = text.rstrip()
+    place = len(body) - len(body.lstrip())
+    if re.match(r"\[\s*\{", body[place : place + 1000]) and body.endswith("]"):
+        body, place = body[:-1], place + 1
+    if place >= len(body):
+        raise InputError("holds no reports; expected one JSON object a line")
+    number, counted = 1, 0
+    while (place := _BETWEEN_REPORTS.match(body, place).end()) < len(body):  # type: ignore[union-attr]
+        number, counted = number + body.count("\n", counted, place), place
+        with located(f"line {number}"):
+            record, place = _decode(body, place)
+            report = Report.from_dict(record)
+        yield report
+
+
+def parse_report(line: str) -> Report:
+    """One line of JSON."""
+    check_nesting(line)
+    line = line.strip()
+    record, end = _decode(line, 0)
+    if end < len(line):
+        raise InputError(f"found {quoted(line[end:])} after the report; expected one report a line")
+    return Report.from_dict(record)
+
+
+def live_reports(stream: io.BufferedReader) -> Iterator[tuple[int, Report | InputError]]:
+    """Each line's number with its report, or with its fault: one bad line does not end a stream."""
+    for number, line in enumerate(live_lines(stream, MAX_REPORT_CHARACTERS), 1):
+        try:
+            if line is None:
+                raise InputError(
+                    f"is longer than the limit of {MAX_REPORT_CHARACTERS:,} characters"
+                )
+            if line.strip():
+                yield number, parse_report(line)
+        except InputError as error:
+            yield number, error
+
+
+def _refuse_constant(name: str) -> None:
+    raise InputError(f"found {name}; expected a finite number, or null for a lost entry")
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in record:
+            raise InputError(f"the field {quoted(name)} appears twice; expected it once")
+        record[name] = value
+    return record
+
+
+_DECODER = json.JSONDecoder(parse_constant=_refuse_constant, object_pairs_hook=_refuse_repeats)
+
+
+def _decode(text: str, place: int) -> tuple[Any, int]:
+    try:
+        return _DECODER.raw_decode(text, place)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        found = quoted(text[error.pos : error.pos + 20]) if error.pos < len(text) else "the end"
+        raise InputError(
+            f"is not valid JSON ({error.msg.removesuffix(' at')}, at {found})"
+        ) from None
+    except RecursionError:
+        raise InputError("brackets nest too deep to be a report") from None
+    except ValueError:
+        raise InputError("holds a number too long to read") from None

@@ -1,0 +1,85 @@
+"""One way in for every kind of scan file."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from tracker.errors import InputError, log
+from tracker.files.csv_files import CsvOptions, parse_scans
+from tracker.files.dates import describe_time, parse_time
+from tracker.files.debrief import Contact, as_scans, choose_contacts, parse_replay
+from tracker.files.text import PathLike, located, read_text
+from tracker.scans import Scans
+
+Time = float | str | datetime
+
+
+def read_scans(
+    path: PathLike,
+    *,
+    start: Time | None = None,
+    end: Time | None = None,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    bearing_unit: str | None = None,
+    time_unit: str | None = None,
+    own_ship: str | None = None,
+    sensor: str | None = None,
+    own_ship_file: PathLike | None = None,
+) -> Scans:
+    """Read a CSV scan file, or a Debrief Replay file if it ends in .rep or .dsf.
+
+    Parameters
+    ----------
+    start, end : the span to keep, both included, as seconds or ISO 8601 times
+    columns, decimal, date_order, bearing_unit, time_unit : for a CSV file that leaves them open
+    own_ship, sensor : which bearings to take from a Replay file that has several
+    own_ship_file : the Replay file with the own ship's track, if `path` lacks it
+    """
+    first, last = (None if time is None else parse_time(time) for time in (start, end))
+    if first is not None and last is not None and first >= last:
+        raise InputError(f"the span is from {start} to {end}; expected its start before its end")
+    options = CsvOptions(columns or {}, decimal, date_order, bearing_unit, time_unit)
+    with located(path):
+        text = read_text(path)
+        if Path(path).suffix.lower() in (".rep", ".dsf"):
+            replay = parse_replay(text)
+            contacts = choose_contacts(replay, own_ship, sensor, first, last)
+            fixes = replay.fixes.get(contacts[0].own_ship, [])
+            if own_ship_file is not None:
+                fixes = _fixes_in(own_ship_file, contacts)
+            elif not fixes and not all(contact.place for contact in contacts):
+                fixes = _fixes_beside(Path(path), contacts)
+            return as_scans(contacts, fixes)
+        scans = parse_scans(text, options)
+        window = scans.between(first, last)
+        if not len(window):
+            raise InputError(
+                f"holds no scans in the time asked for; they run from {describe_time(scans.times[0])} "
+                f"to {describe_time(scans.times[-1])}"
+            )
+        return window
+
+
+def _fixes_in(path: PathLike, contacts: list[Contact]) -> list[tuple[float, float, float]]:
+    with located(path):
+        return parse_replay(read_text(path)).fixes.get(contacts[0].own_ship, [])
+
+
+def _fixes_beside(path: Path, contacts: list[Contact]) -> list[tuple[float, float, float]]:
+    """The own ship's track from the .rep of the same name, or from the only one that has it."""
+    nearby = sorted(p for p in path.parent.iterdir() if p.suffix.lower() == ".rep" and p != path)
+    holding = {}
+    for other in [p for p in nearby if p.stem == path.stem] or nearby:
+        with suppress(InputError):
+            fixes = _fixes_in(other, contacts)
+            first, last = min(fixes, default=(1,))[0], max(fixes, default=(0,))[0]
+            if any(first <= contact.time <= last for contact in contacts):
+                holding[other] = fixes
+    if len(holding) != 1:
+        return []
+    ((other, fixes),) = holding.items()
+    log.warning("the track of %r is taken from %s", contacts[0].own_ship, other)
+    return fixes

@@ -1,0 +1,224 @@
+"""A CSV file as people save it: find the header, the delimiter and the columns wanted."""
+
+import csv
+import re
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from tracker.errors import InputError, quoted
+from tracker.files.text import lines_of
+from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
+
+_DELIMITERS = ",;\t| "
+_MOST_TITLE_ROWS = 200
+
+_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}  # fmt: skip
+_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "yd": 0.9144, "yds": 0.9144, "yards": 0.9144, "ft": 0.3048, "nm": 1852.0, "nmi": 1852.0}  # fmt: skip
+_DEGREES = {"deg": 1.0, "degs": 1.0, "degrees": 1.0, "dd": 1.0}
+_ANGLES = {**_DEGREES, "rad": 57.29577951308232, "radians": 57.29577951308232}
+
+# For each role: the names that it goes by, the usual one first, and its units in ours.
+ROLES: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
+    "time": (("time", "t", "timestamp", "datetime", "basedatetime", "dtg", "elapsed", "elapsedtime", "epoch", "unixtime"), _SECONDS),
+    "date": (("date", "day"), {}),
+    "east": (("east", "easting", "x"), _METRES),
+    "north": (("north", "northing", "y"), _METRES),
+    "latitude": (("latitude", "lat"), _DEGREES),
+    "longitude": (("longitude", "lon", "long", "lng"), _DEGREES),
+    "bearing": (("bearing", "brg", "azimuth", "az"), _ANGLES),
+    "amplitude": (("amplitude", "amp"), {}),
+    "vessel": (("mmsi", "vessel", "vesselid"), {}),
+}  # fmt: skip
+_FILLER = {"own", "ownship", "ship", "platform", "sensor", "observer", "pos", "position", "true", "utc", "in"}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column's cells, as text."""
+
+    title: str
+    unit: float | None  # the size of the header's unit in ours, if it names one
+    cells: list[str]
+    lines: Sequence[int]
+
+    def fault(self, row: int, expected: str) -> InputError:
+        value = quoted(self.cells[row]) if self.cells[row] else "empty"
+        return InputError(f"line {self.lines[row]}: {self.title} is {value}; expected {expected}")
+
+    def only(self, rows: Sequence[int]) -> "Column":
+        return Column(
+            self.title, self.unit, [self.cells[k] for k in rows], [self.lines[k] for k in rows]
+        )
+
+
+def read_columns(
+    text: str, needed: Sequence[str], optional: Sequence[str], named: Mapping[str, str]
+) -> tuple[dict[str, Column], str]:
+    """The columns by role, and the delimiter.
+
+    Time and a position, in metres or in degrees, are always needed. `named` gives the header of any
+    role that would not be recognised.
+    """
+    roles = ["time", "date", "east", "north", "latitude", "longitude", *needed, *optional]
+    skipped, delimiter, header, places = _find_header(text, roles, needed, named)
+    cells: dict[str, list[str]] = {role: [] for role in places}
+    fillers = [(cells[role].append, place) for role, place in places.items()]
+    least = 1 + max(place for role, place in places.items() if role not in optional)
+    lines = array("q")
+    for number, row in _rows(text, skipped + 1, delimiter):
+        if len(row) != len(header):
+            if len(row) < least or "".join(row[len(header) :]).strip():
+                hint = (
+                    "; a decimal comma needs quotes here"
+                    if delimiter == "," and len(row) > least
+                    else ""
+                )
+                raise InputError(
+                    f"line {number}: found {len(row)} field(s) in {quoted(delimiter.join(row))}; "
+                    f"expected {len(header)}, as in the header{hint}"
+                )
+            row += [""] * (len(header) - len(row))
+        if row[least - 1] == header[least - 1] and row[: len(header)] == header:
+            continue
+        if len(lines) == MAX_DETECTIONS:
+            raise InputError(f"has more than {MAX_DETECTIONS:,} rows, which is the limit")
+        lines.append(number)
+        for append, place in fillers:
+            append(row[place].strip())
+    if not lines:
+        raise InputError("has a header but no rows")
+    return {
+        role: Column(
+            header[place].strip(), _name_and_unit(header[place], role)[1], cells[role], lines
+        )
+        for role, place in places.items()
+    }, delimiter
+
+
+def _rows(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold anything, less comments, each with its line number."""
+    lines = islice(lines_of(text, MAX_ROW_CHARACTERS), skipped, None)
+    bare = ("\n" if line[0] == "#" else line.lstrip(" ") for line in lines)
+    reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            if row and (row[0].strip() or "".join(row).strip()):
+                yield skipped + reader.line_num, row
+        # A quote that never closes would swallow the rest of the file without a word.
+        if text.count('"') % 2 and row and "\n" in row[-1]:
+            raise csv.Error("a quote is never closed")
+    except csv.Error as error:
+        raise InputError(f"line {skipped + reader.line_num}: is not valid CSV ({error})") from None
+
+
+def _find_header(
+    text: str, roles: Sequence[str], needed: Sequence[str], named: Mapping[str, str]
+) -> tuple[int, str, list[str], dict[str, int]]:
+    nearest: tuple[int, int, list[str], list[str]] | None = None
+    for skipped, line in enumerate(islice(lines_of(text, MAX_ROW_CHARACTERS), _MOST_TITLE_ROWS)):
+        for delimiter in _DELIMITERS:
+            header = next(
+                csv.reader(
+                    [line.lstrip("# ").rstrip("\n")], delimiter=delimiter, skipinitialspace=True
+                )
+            )
+            found = _places(header, roles, named)
+            missing = _missing(found, needed, named)
+            if not missing and (delimiter != " " or _is_spaced_header(text, skipped, header)):
+                return skipped, delimiter, header, _settled(found, header, named, skipped + 1)
+            merit = 1000 * len(found) + (len(header) if delimiter != " " else 0)
+            if missing and (nearest is None or merit > nearest[0]):
+                nearest = (merit, skipped + 1, header, missing)
+    if nearest is None or not text.strip():
+        raise InputError("is empty; expected a header and rows")
+    _, number, header, missing = nearest
+    wanted = " or ".join(repr(named.get(role, role)) for role in missing)
+    options = ", ".join(f"--{role}-column" for role in missing)
+    raise InputError(
+        f"line {number}: found no column for {wanted} among {quoted(header, 200)}; "
+        f"expected a header that names them, or the options {options}"
+    )
+
+
+def _is_spaced_header(text: str, skipped: int, header: list[str]) -> bool:
+    """Whether space-separated words head columns, rather than being a title that mentions them."""
+    _, row = next(_rows(text, skipped + 1, " "), (0, []))
+    return (
+        len(row) > 2
+        and len(header) - len(row) in (-1, 0, 1, 2)
+        and any(c.isdigit() for c in row[0])
+    )
+
+
+def _name_and_unit(title: str, role: str) -> tuple[str, float | None]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).replace("°", " deg ").lower()
+    units = ROLES[role][1]
+    words = [word for word in re.findall(r"[^\W_]+", spaced) if word not in _FILLER]
+    if len(words) > 1 and words[-1] in units:
+        return "".join(words[:-1]), units[words[-1]]
+    return "".join(words), None
+
+
+def _places(
+    header: list[str], roles: Sequence[str], named: Mapping[str, str]
+) -> dict[str, list[int]]:
+    found = {}
+    given = {title.strip().casefold() for title in named.values()}
+    titles = [title.strip().casefold() for title in header[:1000]]
+    for role in roles:
+        if role in named:
+            places = [
+                k for k, title in enumerate(titles) if title == named[role].strip().casefold()
+            ]
+        else:
+            names = {
+                k: _name_and_unit(header[k], role)[0]
+                for k, title in enumerate(titles)
+                if title not in given
+            }
+            places = [k for k, name in names.items() if name == ROLES[role][0][0]]
+            places = places or [k for k, name in names.items() if name in ROLES[role][0]]
+        if places:
+            found[role] = places
+    if "time" not in found and "time" not in named and "date" in found:
+        found["time"] = found.pop("date")
+    return found
+
+
+def _position_roles(found: Mapping[str, object], named: Mapping[str, str]) -> tuple[str, str]:
+    metres, degrees = {"east", "north"}, {"latitude", "longitude"}
+    in_degrees = degrees & named.keys() or len(degrees & found.keys()) > len(metres & found.keys())
+    return (
+        ("latitude", "longitude") if in_degrees and not metres & named.keys() else ("east", "north")
+    )
+
+
+def _missing(
+    found: Mapping[str, object], needed: Sequence[str], named: Mapping[str, str]
+) -> list[str]:
+    wanted = dict.fromkeys(["time", *_position_roles(found, named), *needed, *named])
+    return [role for role in wanted if role not in found]
+
+
+def _settled(
+    found: dict[str, list[int]], header: list[str], named: Mapping[str, str], line: int
+) -> dict[str, int]:
+    """One column for each role that is used."""
+    unused = {"east", "north", "latitude", "longitude"} - set(_position_roles(found, named))
+    settled = {}
+    for role in found.keys() - unused:
+        places = found[role]
+        usual = [
+            k
+            for k in places
+            if header[k].strip().lower() in ("time_s", "east_m", "north_m", "bearing_deg")
+        ]
+        if len(usual or places) > 1:
+            raise InputError(
+                f"line {line}: the columns {quoted([header[k] for k in places], 200)} could each be "
+                f"the {role}; expected one, or the option --{role}-column"
+            )
+        settled[role] = (usual or places)[0]
+    return settled

@@ -1,0 +1,161 @@
+"""Text in any common encoding in, and whole files or nothing out."""
+
+import codecs
+import io
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tracker.errors import InputError, log
+from tracker.limits import MAX_FILE_BYTES, MAX_NESTING
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip or spreadsheet",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x1f\x8b": "a gzip",
+}
+_STRING_COMMENT_OR_BRACKET = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*+)|([\[{])|[\]}]"""
+)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file's name, or a place in it, in front of any fault that the block finds."""
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith("line ") else ": "
+        raise InputError(f"{place}{joint}{error}") from None
+
+
+def open_binary(path: PathLike) -> io.BufferedReader:
+    try:
+        return open(path, "rb")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
+    """A file's text with plain newlines."""
+    with open_binary(path) as stream:
+        return read_stream(stream, limit, os.fstat(stream.fileno()).st_size)
+
+
+def read_stream(stream: io.BufferedReader, limit: int = MAX_FILE_BYTES, size: int = 0) -> str:
+    """All of a stream's text. `size` is its length in bytes, if that is known."""
+    data = bytearray()
+    while size <= limit and (block := stream.read(2**20)):
+        data += block
+        size = max(size, len(data))
+    if size > limit:
+        raise InputError(f"is larger than {limit // 2**20} MiB, which is the limit")
+    encoding = _encoding(bytes(data[:4]))
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"is not valid {encoding} at byte {error.start}") from None
+        log.warning("the text is not UTF-8, so it is read as Windows-1252; check any names in it")
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    del data
+    text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if (place := text.find("\0")) >= 0:
+        raise InputError(f"line {line_at(text, place)}: holds a zero byte; expected text")
+    return text
+
+
+def live_lines(stream: io.BufferedReader, longest: int) -> Iterator[str | None]:
+    """Each line as soon as it arrives. One that is too long is skipped, and None stands for it."""
+    text = io.TextIOWrapper(stream, _encoding(stream.peek(4)[:4]), errors="replace")
+    try:
+        while line := text.readline(longest + 1):
+            if len(line) <= longest or line.endswith("\n"):
+                yield line.strip("\ufeff\x1a")
+                continue
+            while line and not line.endswith("\n"):
+                line = text.readline(2**20)
+            yield None
+    finally:
+        # The caller owns the stream, and a wrapper that is dropped would close it.
+        if not stream.closed:
+            text.detach()
+
+
+def lines_of(text: str, longest: int) -> Iterator[str]:
+    """The lines, each with its newline, without a second copy of them all."""
+    start, number = 0, 0
+    while start < len(text):
+        end, number = text.find("\n", start) + 1 or len(text), number + 1
+        if end - start > longest:
+            raise InputError(f"line {number}: is longer than the limit of {longest:,} characters")
+        yield text[start:end]
+        start = end
+
+
+def line_at(text: str, place: int) -> int:
+    return text.count("\n", 0, place) + 1
+
+
+def check_nesting(text: str) -> None:
+    """Refuse JSON or TOML whose brackets nest so deep that a parser would run out of stack."""
+    if text.count("[") + text.count("{") <= MAX_NESTING:
+        return
+    depth = 0
+    for match in _STRING_COMMENT_OR_BRACKET.finditer(text):
+        if not match[1]:
+            depth += 1 if match[2] else -1
+        if depth > MAX_NESTING:
+            raise InputError(f"brackets nest deeper than the limit of {MAX_NESTING}")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` once the block has written all of it."""
+    path = Path(path)
+    scratch = path.with_name(f".{secrets.token_hex(4)}.partial{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with open(scratch, "r+b") as written:
+            os.fsync(written.fileno())
+        os.replace(scratch, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet will show rather than run as a formula."""
+    return "'" + text if text[:1] in ("=", "+", "-", "@", "\t", "\r") else text
+
+
+def _encoding(head: bytes) -> str:
+    for mark, kind in _NOT_TEXT.items():
+        if head.startswith(mark):
+            raise InputError(f"is {kind} file; expected text, so unpack it or save it as text")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, the zeros beside the first letters give a wide encoding away.
+    wide = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+    return wide.get("".join("x" if byte else "0" for byte in head), "utf-8")

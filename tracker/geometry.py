@@ -1,0 +1,88 @@
+"""Motion and bearing geometry.
+
+Positions are (east, north) in metres. Bearings are radians clockwise from north. A target state is
+the paper's: its position at the first scan, then at the last.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+TWO_PI = 2 * np.pi
+KNOT = 1852 / 3600
+
+
+def wrap(angle: ArrayLike) -> Array:
+    """Angles brought into [-pi, pi)."""
+    return (np.asarray(angle) + np.pi) % TWO_PI - np.pi
+
+
+def bearing(offset: Array) -> Array:
+    """The four-quadrant bearing of (..., 2) vectors."""
+    return np.arctan2(offset[..., 0], offset[..., 1])
+
+
+def direction(angle: ArrayLike) -> Array:
+    """Unit vectors, (..., 2), along the given bearings."""
+    return np.stack([np.sin(angle), np.cos(angle)], axis=-1)
+
+
+def length(offset: Array) -> Array:
+    """The length of (..., 2) vectors."""
+    return np.hypot(offset[..., 0], offset[..., 1])
+
+
+def course_deg(velocity: Array) -> Array:
+    """The course of (..., 2) velocities, from 0 to 360 degrees."""
+    return np.degrees(bearing(velocity)) % 360
+
+
+def as_complex(points: Array) -> Array:
+    """(..., 2) points as north + i east, so that a number's argument is its bearing."""
+    return points[..., 1] + 1j * points[..., 0]
+
+
+def as_points(numbers: Array) -> Array:
+    """The inverse of `as_complex`."""
+    return np.stack([numbers.imag, numbers.real], axis=-1)
+
+
+def window_fraction(times: Array) -> Array:
+    """The paper's alpha_i: 0 at the first scan and 1 at the last."""
+    return (times - times[0]) / (times[-1] - times[0])
+
+
+def target_positions(state: Array, times: Array) -> Array:
+    """Positions, (n, 2), of a constant-velocity target whose state refers to the ends of `times`."""
+    return state[:2] + window_fraction(times)[:, None] * (state[2:] - state[:2])
+
+
+def path_positions(waypoints: Array, times: ArrayLike) -> Array:
+    """Positions, (n, 2), on a path of (time, east, north) waypoints, linear in between."""
+    at = np.asarray(times, dtype=float)
+    return np.stack([np.interp(at, waypoints[:, 0], waypoints[:, k]) for k in (1, 2)], axis=-1)
+
+
+def rspe(waypoints: Array, true_waypoints: Array, times: Array) -> float:
+    """The paper's root-square position error: the mean distance between two paths at `times`."""
+    return float(
+        length(path_positions(waypoints, times) - path_positions(true_waypoints, times)).mean()
+    )
+
+
+def to_endpoints(frame: str, duration: float) -> Array:
+    """The 4 x 4 matrix that takes a state in a report's `frame` to the paper's state."""
+    if frame == "endpoints":
+        return np.eye(4)
+    return np.array([[1, 0, -duration, 0], [0, 1, 0, -duration], [1, 0, 0, 0], [0, 1, 0, 0]], float)
+
+
+def from_endpoints(frame: str, duration: float) -> Array:
+    """The inverse of `to_endpoints`."""
+    if frame == "endpoints":
+        return np.eye(4)
+    rate = 1 / duration
+    return np.array([[0, 0, 1, 0], [0, 0, 0, 1], [-rate, 0, rate, 0], [0, -rate, 0, rate]], float)

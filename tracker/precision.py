@@ -1,0 +1,53 @@
+"""How numbers are rounded for sending, and how finely a receiver can tell that they were."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from tracker.geometry import Array
+
+
+def round_to_digits(values: Array, digits: int) -> Array:
+    """Each value at `digits` significant decimal digits."""
+    return np.reshape([float(f"{value:.{digits - 1}e}") for value in values.flat], values.shape)
+
+
+def digits_shown(values: Array) -> int:
+    """The most significant digits that any of the values needs."""
+    return max((len(number.as_tuple().digits) for number in _decimals(values)), default=1)
+
+
+def rounding_steps(values: Array, digits: int | None = None) -> Array:
+    """The width of the interval that rounds to each value.
+
+    Without `digits`, the values themselves show it. They may have been cut to significant digits,
+    to a number of decimal places or to float32, and each gets the widest step that they all allow.
+    """
+    size = np.abs(np.nan_to_num(values))
+    nonzero = size > 0
+    if not nonzero.any():
+        return np.zeros(values.shape)
+    # An exact zero has no leading digit; the smallest of its neighbours stands in.
+    size = np.where(nonzero, size, size[nonzero].min())
+    leading = np.floor(np.log10(size) + 1e-14)
+    if digits is not None:
+        return 10.0 ** (leading + 1 - digits)
+    written = [number.as_tuple() for number in _decimals(values)]
+    shown = max(len(number.digits) for number in written)
+    last_place = min(int(number.exponent) for number in written)
+    steps = 10.0 ** np.maximum(leading + 1 - shown, last_place)
+    if 1e-37 < size.min() and size.max() < 1e38:
+        single = size.astype(np.float32)
+        if (single == size).all() or (shown <= 9 and _written_as(single, size, shown)):
+            steps = np.maximum(steps, np.spacing(single))
+    return steps
+
+
+def _decimals(values: Array) -> list[Decimal]:
+    return [Decimal(repr(v)).normalize() for v in set(values.ravel().tolist()) if v and v == v]
+
+
+def _written_as(single: Array, values: Array, digits: int) -> bool:
+    """Whether the values are float32 numbers, printed in their shortest form or to `digits`."""
+    shortest = single.astype(str).astype(float)
+    return bool((shortest == values).all() or (round_to_digits(single, digits) == values).all())

@@ -1,0 +1,57 @@
+"""The tracks that ML-PDA may choose from.
+
+The search writes a track as (first bearing, last bearing, 1 / first range, 1 / last range). In
+those coordinates the likelihood's long ridge in range is nearly straight.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.errors import InputError, require_between
+from tracker.geometry import Array, bearing, direction, length
+from tracker.scans import Scans
+
+_ON_BOUND = 1e-3
+
+
+@dataclass(frozen=True)
+class SearchBounds:
+    """Limits on the target's range at the first and last scan, and on its speed."""
+
+    min_range_m: float = 500.0
+    max_range_m: float = 100_000.0
+    max_speed_m_s: float = 20.0
+
+    def __post_init__(self) -> None:
+        require_between("min_range_m", self.min_range_m, 1, 1e7)
+        require_between("max_range_m", self.max_range_m, 1, 1e7)
+        require_between("max_speed_m_s", self.max_speed_m_s, 0.01, 1e4)
+        if self.min_range_m >= self.max_range_m:
+            raise InputError(
+                f"min_range_m is {self.min_range_m:g}; expected less than max_range_m, "
+                f"{self.max_range_m:g}"
+            )
+
+
+def bounds_reached(state: Array, scans: Scans, bounds: SearchBounds) -> tuple[str, ...]:
+    """The names of the bounds that a target state sits on."""
+    ranges = 1 / to_polar(state, scans)[2:]
+    speed = length(state[2:] - state[:2]) / (scans.times[-1] - scans.times[0])
+    reached = {
+        "min_range_m": ranges.min() <= bounds.min_range_m * (1 + _ON_BOUND),
+        "max_range_m": ranges.max() >= bounds.max_range_m * (1 - _ON_BOUND),
+        "max_speed_m_s": speed >= bounds.max_speed_m_s * (1 - _ON_BOUND),
+    }
+    return tuple(name for name, is_reached in reached.items() if is_reached)
+
+
+def to_polar(state: Array, scans: Scans) -> Array:
+    """The search's coordinates for a pair of end positions."""
+    offsets = state.reshape(2, 2) - scans.positions[[0, -1]]
+    return np.concatenate([bearing(offsets), 1 / np.maximum(length(offsets), 1e-3)])
+
+
+def to_state(polar: Array, scans: Scans) -> Array:
+    """The inverse of `to_polar`."""
+    return (scans.positions[[0, -1]] + direction(polar[:2]) / polar[2:, None]).ravel()

@@ -1,0 +1,123 @@
+"""What the tracker knows about its sonar."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from tracker.errors import InputError, require_between
+from tracker.geometry import Array
+
+# The clean case divides by zero. With these floors a bearing counts up to about eight sigma out,
+# so the estimate is the least-squares one.
+_LEAST_MISS_PROBABILITY = 1e-6
+_LEAST_DENSITY = 1e-6
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A passive sonar: its bearing noise, detection probability and clutter.
+
+    Parameters
+    ----------
+    sigma_deg : standard deviation of a true bearing
+    pd : probability that a scan holds the target's bearing
+    clutter_per_deg : mean number of false bearings per degree per scan
+    snr_db, pfa : the amplitude model, as `from_snr` sets it
+    sector_deg : the sector watched, clockwise from the first bearing to the second
+    q2 : replaces the computed information reduction factor
+    """
+
+    sigma_deg: float
+    pd: float = 1.0
+    clutter_per_deg: float = 0.0
+    _: KW_ONLY
+    snr_db: float | None = None
+    pfa: float | None = None
+    sector_deg: tuple[float, float] = (0.0, 360.0)
+    q2: float | None = None
+
+    def __post_init__(self) -> None:
+        require_between("sigma_deg", self.sigma_deg, 1e-4, 30)
+        require_between("pd", self.pd, 1e-6, 1)
+        require_between("clutter_per_deg", self.clutter_per_deg, 0, 100)
+        if self.snr_db is not None or self.pfa is not None:
+            _require_amplitude_model(self.snr_db, self.pfa)
+        if self.q2 is not None:
+            require_between("q2", self.q2, 1e-6, 1)
+        first, last = (require_between("sector_deg", edge, -360, 360) for edge in self.sector_deg)
+        if first == last:
+            raise InputError(
+                f"sector_deg is {first:g} to {last:g}; expected two different bearings"
+            )
+        object.__setattr__(self, "sector_deg", (first, last))
+
+    @classmethod
+    def from_snr(
+        cls,
+        snr_db: float,
+        pfa: float,
+        cell_deg: float,
+        *,
+        sector_deg: tuple[float, float] = (0.0, 360.0),
+        q2: float | None = None,
+    ) -> "Sensor":
+        """A sonar with Rayleigh amplitudes and a false-alarm probability `pfa` in each cell.
+
+        With d the SNR as a ratio and c the cell's width, P_D = pfa^(1 / (1 + d)), the clutter
+        density is pfa / c, and sigma = c / sqrt(12).
+        """
+        _require_amplitude_model(snr_db, pfa)
+        require_between("cell_deg", cell_deg, 0.01, 90)
+        pd = max(pfa ** (1 / (1 + 10 ** (snr_db / 10))), 1e-6)
+        return cls(
+            cell_deg / math.sqrt(12),
+            pd,
+            pfa / cell_deg,
+            snr_db=snr_db,
+            pfa=pfa,
+            sector_deg=sector_deg,
+            q2=q2,
+        )
+
+    @property
+    def sigma(self) -> float:
+        """Bearing noise in radians."""
+        return math.radians(self.sigma_deg)
+
+    @property
+    def sector(self) -> tuple[float, float]:
+        """The sector's first bearing and its width, in radians."""
+        first, last = self.sector_deg
+        return math.radians(first), math.radians((last - first) % 360 or 360)
+
+    @property
+    def density(self) -> float:
+        """Lambda, false bearings per radian, kept above zero for the likelihood ratio."""
+        return max(math.degrees(self.clutter_per_deg), _LEAST_DENSITY)
+
+    @property
+    def miss(self) -> float:
+        """1 - P_D, kept above zero for the likelihood ratio."""
+        return max(1 - self.pd, _LEAST_MISS_PROBABILITY)
+
+    @property
+    def snr(self) -> float | None:
+        """The SNR as a ratio, or None without an amplitude model."""
+        return None if self.snr_db is None else 10 ** (self.snr_db / 10)
+
+    @property
+    def amplitude_threshold(self) -> float:
+        """Tau, in units of the noise's Rayleigh scale: P_FA = exp(-tau^2 / 2)."""
+        return math.sqrt(-2 * math.log(self.pfa or 1))
+
+    def log_amplitude_ratio(self, amplitudes: Array) -> Array:
+        """Log of rho(a): an amplitude's density if it is the target's over that if it is false."""
+        snr = self.snr or 0.0
+        excess = (amplitudes**2 - self.amplitude_threshold**2) / 2
+        return excess * snr / (1 + snr) - np.log1p(snr)
+
+
+def _require_amplitude_model(snr_db: float | None, pfa: float | None) -> None:
+    require_between("snr_db", snr_db, -20, 60)
+    require_between("pfa", pfa, 1e-12, 0.99)
