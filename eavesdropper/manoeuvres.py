@@ -1,0 +1,68 @@
+"""Fits of a constant turn and of several legs, each started from a rougher track."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eavesdropper.fitting import Fit, tighten
+from eavesdropper.free_path import path_knots
+from eavesdropper.models import ConstantTurn, Legs, resample, unpack
+from tracker.geometry import Array
+
+_MOST_ARC_KNOTS = 5000
+_MOST_LEGS = 8
+# Whole angles turned, in radians.
+_RATES = np.outer([1, -1], [0.4, 1, 1.7, 2.5, 3.5, 4.5, 6, 8, 11]).ravel()
+
+
+def fit_constant_turn(rough: Fit) -> list[Fit]:
+    """Constant turns near a rough track. Given the rate, the nearest one is linear least squares."""
+    evidence = rough.evidence
+    samples = ConstantTurn(np.linspace(0, 1, 17), evidence.reference_run)
+    model = replace(samples, knots=path_knots(evidence, _MOST_ARC_KNOTS))
+    wanted = resample(rough.layout, samples.knots)
+    linear = [0, 1, 2, 3] if evidence.has_parallax else [0, 1, 2, 3, 5]
+    starts = []
+    for rate in _RATES:
+        values = np.array([0, 0, 0, 0, rate, wanted[-1]])
+        columns = samples.derivative(values)[:-1, linear]
+        values[linear] += np.linalg.lstsq(
+            columns, (wanted - samples.layout(values))[:-1], rcond=None
+        )[0]
+        starts.append(Fit(evidence, model, np.append(values, rough.extras), 0.1))
+    starts.sort(key=lambda fit: fit.chi_square)
+    fits = []
+    for start in starts[: 2 if evidence.has_parallax else len(starts)]:
+        fits.append(tighten(start))
+        if fits[-1].explains and evidence.is_exact:
+            break
+    return fits
+
+
+def fit_legs(path: Fit) -> Iterator[Fit]:
+    """Fits of two legs, three and so on, with turns where a free path bends."""
+    evidence = path.evidence
+    knots, d, _ = unpack(path.layout)
+    for corners in _best_corners(knots, d):
+        model = Legs(knots[corners])
+        if evidence.spare(len(model.free)) < len(model.free):
+            return
+        values = np.append(resample(path.layout, model.knots)[model.free], path.extras)
+        yield tighten(Fit(evidence, model, values, 0.1))
+
+
+def _best_corners(knots: Array, points: Array) -> Iterator[list[int]]:
+    """The polylines through some of the points that stray least, by dynamic programming."""
+    count = len(knots)
+    first, last, between = np.ogrid[:count, :count, :count]
+    part = (knots[between] - knots[first]) / np.where(last > first, knots[last] - knots[first], 1)
+    stray = np.abs(points[first] + part * (points[last] - points[first]) - points[between]) ** 2
+    leg_cost = np.where((first < between) & (between < last), stray, 0).sum(axis=2)
+    leg_cost[np.tril_indices(count)] = np.inf
+    cost, routes = leg_cost[0], [[0, end] for end in range(count)]
+    for _ in range(min(_MOST_LEGS, count - 1) - 1):
+        totals = cost[:, None] + leg_cost
+        routes = [[*routes[via], end] for end, via in enumerate(totals.argmin(axis=0))]
+        cost = totals.min(axis=0)
+        yield routes[-1]

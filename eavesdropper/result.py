@@ -1,0 +1,121 @@
+"""The eavesdropper's answer."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from tracker.geometry import Array, bearing, length, path_positions
+from tracker.report import Origin
+
+FORMAT = "backbearing.identification/1"
+Verdict = Literal["identified", "ambiguous", "unobservable", "no_fit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A platform track, (k, 3) as time, east and north, with the alpha that goes with it."""
+
+    waypoints: Array
+    alpha: float
+
+    @property
+    def velocities(self) -> Array:
+        """(k - 1, 2) the velocity on each leg."""
+        steps = np.diff(self.waypoints, axis=0)
+        return steps[:, 1:] / steps[:, :1]
+
+    @property
+    def speed(self) -> float:
+        """Distance sailed over time taken."""
+        steps = np.diff(self.waypoints, axis=0)
+        return float(length(steps[:, 1:]).sum() / steps[:, 0].sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"waypoints": self.waypoints.tolist(), "alpha": self.alpha, "speed_m_s": self.speed}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Identification:
+    """What one track's reports give away. docs/formats.md describes each field."""
+
+    track: str
+    verdict: Verdict
+    waypoints: Array | None = None
+    error_95_m: float | None = None
+    assumes: tuple[str, ...] = ()
+    reason: str | None = None
+    model: str | None = None
+    alpha: float | None = None
+    misfit: float | None = None
+    band: Array | None = None
+    alternatives: tuple[Candidate, ...] = ()
+    family: tuple[Candidate, ...] = ()
+    reports: int = 0
+    reports_used: int = 0
+    origin: Origin | None = None
+
+    def positions(self, times: Array) -> Array:
+        """(n, 2) the best track at the given times."""
+        if self.waypoints is None:
+            raise ValueError(f"there is no track to offer: {self.reason}")
+        return path_positions(self.waypoints, times)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as the JSON object that `backbearing identify` prints."""
+        record = {
+            "format": FORMAT,
+            "track": self.track,
+            "verdict": self.verdict,
+            "waypoints": None if self.waypoints is None else self.waypoints.tolist(),
+            "error_95_m": self.error_95_m,
+            "assumes": list(self.assumes),
+            "reason": self.reason,
+            "model": self.model,
+            **self._motion(),
+            "alpha": self.alpha,
+            "misfit": self.misfit,
+            "band": None if self.band is None else self.band.tolist(),
+            "alternatives": [candidate.to_dict() for candidate in self.alternatives],
+            "family": [candidate.to_dict() for candidate in self.family],
+            "reports": self.reports,
+            "reports_used": self.reports_used,
+        }
+        if self.origin and self.waypoints is not None:
+            degrees = self.origin.to_degrees(self.waypoints[:, 1:])
+            if np.isfinite(degrees).all():
+                record["origin"] = asdict(self.origin)
+                record["waypoints_lat_lon"] = np.column_stack(
+                    [self.waypoints[:, 0], degrees]
+                ).tolist()
+        return record
+
+    def to_json(self) -> str:
+        """One line of strict JSON."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def _motion(self) -> dict[str, Any]:
+        motion = dict.fromkeys(
+            ["speed_m_s", "speeds_m_s", "courses_deg", "turn_time_s", "turn_times_s"]
+        )
+        if self.waypoints is None:
+            return motion
+        best = Candidate(self.waypoints, self.alpha or 0.0)
+        has_legs = str(self.model).endswith("legs")
+        # A curved path has no legs, so it gives its first and last course.
+        chosen = slice(None) if has_legs else [0, -1]
+        velocities = best.velocities[chosen]
+        courses = bearing(velocities)
+        if self.origin:
+            courses += np.nan_to_num(
+                self.origin.convergence(self.waypoints[:-1, 1:][chosen]), posinf=0
+            )
+        turns = self.waypoints[1:-1, 0].tolist() if has_legs else []
+        return {
+            "speed_m_s": best.speed,
+            "speeds_m_s": length(velocities).tolist(),
+            "courses_deg": (np.degrees(courses) % 360).tolist(),
+            "turn_time_s": turns[0] if len(turns) == 1 else None,
+            "turn_times_s": turns,
+        }

@@ -1,0 +1,157 @@
+"""The eavesdropper as users call it: reports in, one answer a track out."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from eavesdropper.fitting import Fit
+from eavesdropper.hints import Bounds, Hints
+from eavesdropper.observation import Observation, observe
+from eavesdropper.result import Identification
+from eavesdropper.verdict import solve
+from tracker.report import InputError, Report
+
+METHODS = ("default", "paper")
+MOST_KEPT = 48
+_MOST_SCAN_TIMES = 40_000_000
+
+
+@dataclass
+class _Track:
+    """What is remembered of one track. Its size does not grow with the stream."""
+
+    kept: list[Report] = field(default_factory=list)
+    heard: int = 0
+    observations: dict[Report, Observation] = field(default_factory=dict)
+    answer: Identification | None = None
+    fit: Fit | None = None
+
+
+class Eavesdropper:
+    """Takes reports one at a time, in any order and from any number of tracks.
+
+    Parameters
+    ----------
+    method : "default", or "paper" for the paper's own solver, which uses one report
+    turn_time : when the platform turns, if known, on the reports' clock
+    alpha_bounds : limits on q2 / sigma^2, in rad^-2
+    speed_bounds : limits on the platform's speed, in m/s
+    progress : wraps the turn indices that the paper's method tries, as `tqdm` does
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "default",
+        turn_time: float | None = None,
+        alpha_bounds: Bounds | None = None,
+        speed_bounds: Bounds | None = None,
+        progress: Callable[[list[int]], Iterable[int]] = iter,
+    ) -> None:
+        if method not in METHODS:
+            raise InputError(f"method is {method!r}; expected 'default' or 'paper'")
+        self._method, self._hints = method, Hints(turn_time, alpha_bounds, speed_bounds)
+        self._tracks: dict[str, _Track] = {}
+        self._scan_times, self._progress = 0, progress
+
+    @property
+    def tracks(self) -> list[str]:
+        """The names heard so far, in the order first heard."""
+        return list(self._tracks)
+
+    def add(self, report: Report) -> None:
+        """Remember a report without solving. A repeat of one that is kept changes nothing."""
+        track = self._tracks.get(report.track, _Track())
+        if track.kept and report.origin != track.kept[0].origin:
+            raise InputError(
+                f"track {report.track!r} has origin {report.origin} after {track.kept[0].origin}; "
+                "expected one origin for all of a track's reports"
+            )
+        if any(_is_repeat(report, other) for other in track.kept):
+            return
+        if self._scan_times + len(report.times) > _MOST_SCAN_TIMES:
+            raise InputError(
+                f"the reports hold over {_MOST_SCAN_TIMES:,} scan times, which is the limit"
+            )
+        self._scan_times += len(report.times)
+        self._tracks[report.track] = track
+        track.kept.append(report)
+        track.kept.sort(key=lambda r: (r.times[-1], r.times[0], *r.state))
+        if len(track.kept) > MOST_KEPT:
+            dropped = track.kept.pop(_most_crowded(track.kept))
+            track.observations.pop(dropped, None)
+            self._scan_times -= len(dropped.times)
+        track.heard += 1
+        track.answer = None
+
+    def update(self, report: Report) -> Identification:
+        """Take in a report and answer for its track."""
+        self.add(report)
+        return self.result(report.track)
+
+    def result(self, track: str) -> Identification:
+        """The answer for one track from all that has been heard of it."""
+        if track not in self._tracks:
+            raise InputError(f"no report of track {track!r} has been heard")
+        known = self._tracks[track]
+        if known.answer is None:
+            known.observations = {r: known.observations.get(r) or observe(r) for r in known.kept}
+            observations = list(known.observations.values())
+            if self._method == "paper":
+                from eavesdropper.paper.answer import solve_as_the_paper
+
+                answer = solve_as_the_paper(observations, self._hints, self._progress)
+            else:
+                answer, fit = solve(observations, self._hints, known.fit)
+                answer = replace(answer, reports_used=len(observations))
+                known.fit = fit if len(observations) > 2 else None
+            known.answer = replace(answer, reports=known.heard, origin=known.kept[0].origin)
+        return known.answer
+
+    def check_turn_time(self, track: str) -> None:
+        """Refuse a turn time outside a finished track. In a live one the turn may be yet to come."""
+        turn, kept = self._hints.turn_time, self._tracks[track].kept
+        start, end = min(r.times[0] for r in kept), kept[-1].times[-1]
+        if turn is not None and not start < turn < end:
+            raise InputError(
+                f"the turn time is {turn:.15g}; expected a time between {start:.15g} and "
+                f"{end:.15g}, the span of track {track!r}"
+            )
+
+
+def identify(
+    reports: Report | Iterable[Report],
+    *,
+    method: str = "default",
+    turn_time: float | None = None,
+    alpha_bounds: Bounds | None = None,
+    speed_bounds: Bounds | None = None,
+) -> Identification:
+    """The platform behind one track's reports. The options are those of `Eavesdropper`."""
+    listener = Eavesdropper(
+        method=method, turn_time=turn_time, alpha_bounds=alpha_bounds, speed_bounds=speed_bounds
+    )
+    for report in [reports] if isinstance(reports, Report) else reports:
+        listener.add(report)
+    if len(listener.tracks) != 1:
+        raise InputError(
+            f"the reports are of {len(listener.tracks)} tracks; expected one (an Eavesdropper takes many)"
+        )
+    listener.check_turn_time(listener.tracks[0])
+    return listener.result(listener.tracks[0])
+
+
+def _is_repeat(one: Report, other: Report) -> bool:
+    return (
+        one.times[-1] == other.times[-1]
+        and np.array_equal(one.state, other.state)
+        and np.array_equal(one.matrix, other.matrix, equal_nan=True)
+        and np.array_equal(one.times, other.times)
+    )
+
+
+def _most_crowded(reports: list[Report]) -> int:
+    """The report whose loss leaves the smallest gap in time. The first and last always stay."""
+    ends = np.array([report.times[-1] for report in reports])
+    return int((ends[2:] - ends[:-2]).argmin()) + 1
