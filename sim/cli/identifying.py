@@ -1,0 +1,189 @@
+"""`identify`."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from eavesdropper import Eavesdropper, Identification
+from eavesdropper.stream import METHODS
+from sim.cli.options import add_command, add_json, refuse_overwriting
+from sim.cli.output import bar_options, complain, show
+from sim.exports import export, writer_for
+from sim.wording import headline
+from tracker import InputError, Report
+from tracker.errors import log
+from tracker.files.dates import parse_time
+from tracker.files.reports import live_reports, parse_reports
+from tracker.files.text import located, open_binary, read_stream
+from tracker.projection import Origin
+
+_MOST_PLOTTED = 12
+_MOST_WAYPOINTS_SHOWN = 9
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(
+        commands,
+        "identify",
+        "recover a platform's track from the reports that it published",
+        "out/streaming/intercepts.jsonl --plot found.png",
+        _identify,
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="JSON Lines of reports, or - for standard input")
+    add(
+        "--each",
+        action="store_true",
+        help="answer as each report arrives, and go on past a bad line",
+    )
+    add("--method", choices=METHODS, default="default", help="'paper' is the paper's own solver")
+    add_json(parser)
+    add = parser.add_argument_group("what you know already", "None of it is needed.").add_argument
+    add("--turn-time", metavar="T", help="when the platform turns: seconds, or ISO 8601")
+    add(
+        "--alpha-bounds",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="on q2 / sigma^2, in rad^-2",
+    )
+    add(
+        "--speed-bounds-m-s",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="on the platform's speed",
+    )
+    add = parser.add_argument_group("files to write").add_argument
+    add("--plot", metavar="FILE", help="draw the result as .png, .pdf or .svg")
+    add(
+        "--export",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write the tracks as .csv, .geojson or .rep; may be repeated",
+    )
+    add(
+        "--origin",
+        type=float,
+        nargs=2,
+        metavar=("LAT", "LON"),
+        help="where east 0, north 0 lies, for reports that do not say",
+    )
+
+
+def _identify(options: argparse.Namespace) -> int:
+    listener = Eavesdropper(
+        method=options.method,
+        turn_time=None if options.turn_time is None else parse_time(options.turn_time),
+        alpha_bounds=options.alpha_bounds,
+        speed_bounds=options.speed_bounds_m_s,
+        progress=partial(tqdm, **bar_options("turn")),
+    )
+    _check_outputs(options)
+    origin = Origin(*options.origin) if options.origin else None
+    source = "standard input" if options.file == "-" else options.file
+    latest: dict[str, Report] = {}
+    bad_lines = 0
+    with located(source):
+        for number, report in _reports(options):
+            try:
+                if isinstance(report, InputError):
+                    raise report
+                listener.add(
+                    replace(report, origin=origin) if origin and not report.origin else report
+                )
+            except InputError as error:
+                if not options.each:
+                    raise
+                complain("error", f"{source}, line {number}: {error}")
+                bad_lines += 1
+                continue
+            if options.plot and report.times[-1] >= latest.get(report.track, report).times[-1]:
+                latest[report.track] = report
+            if options.each:
+                _print(listener.result(report.track), options.json)
+        for track in [] if options.each else listener.tracks:
+            listener.check_turn_time(track)
+    for track in tqdm([] if options.each else listener.tracks, **bar_options("track")):
+        _print(listener.result(track), options.json)
+    if listener.tracks:
+        _write_files([listener.result(track) for track in listener.tracks], latest, options)
+    return 2 if bad_lines else 0
+
+
+def _reports(options: argparse.Namespace) -> Iterator[tuple[int, Report | InputError]]:
+    source: Any = (
+        nullcontext(sys.stdin.buffer) if options.file == "-" else open_binary(options.file)
+    )
+    with source as stream:
+        yield from (
+            live_reports(stream) if options.each else enumerate(parse_reports(read_stream(stream)))
+        )
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    """Refuse a bad name before the work, not after it."""
+    refuse_overwriting(options.file, [*options.export, options.plot or ""])
+    for path in options.export:
+        writer_for(path)
+    if options.plot:
+        from sim.plots.style import check_picture_name
+
+        check_picture_name(options.plot)
+
+
+def _write_files(
+    answers: list[Identification], latest: dict[str, Report], options: argparse.Namespace
+) -> None:
+    for path in options.export:
+        export(answers, path)
+    if options.plot:
+        from sim.plots.style import save_figure
+        from sim.plots.tracks import answers_figure
+
+        if len(answers) > _MOST_PLOTTED:
+            log.warning("the picture shows the first %d of %d tracks", _MOST_PLOTTED, len(answers))
+        save_figure(
+            answers_figure([(a, latest[a.track]) for a in answers[:_MOST_PLOTTED]]), options.plot
+        )
+
+
+def _print(answer: Identification, as_json: bool) -> None:
+    if as_json:
+        print(answer.to_json(), flush=True)
+        return
+    record = answer.to_dict()
+    rows: dict[str, object] = {
+        "reason": answer.reason,
+        "reports": f"{answer.reports} heard, {answer.reports_used} used",
+    }
+    if answer.waypoints is not None:
+        count = len(answer.waypoints)
+        for k in np.unique(np.linspace(0, count - 1, _MOST_WAYPOINTS_SHOWN).round().astype(int)):
+            time, east, north = answer.waypoints[k]
+            place = f"{east:.1f} m east, {north:.1f} m north"
+            if "waypoints_lat_lon" in record:
+                place += " (latitude {1:.5f}, longitude {2:.5f})".format(
+                    *record["waypoints_lat_lon"][k]
+                )
+            rows[f"at {time:.1f} s"] = place
+        rows["speed"] = f"{record['speed_m_s']:.2f} m/s"
+        rows["courses"] = (
+            ", ".join(f"{course:.1f}" for course in record["courses_deg"]) + " degrees"
+        )
+        rows["alpha"] = f"{answer.alpha:.6g} rad^-2"
+    rows["misfit"] = answer.misfit is not None and f"{answer.misfit:.2g}"
+    rows["other tracks"] = (
+        len(answer.alternatives) + len(answer.family)
+        and f"{len(answer.alternatives) + len(answer.family)} listed by --json"
+    )
+    rows["assumes"] = "; ".join(answer.assumes)
+    show(f"{answer.track}: {headline(answer)}", rows)

@@ -1,0 +1,162 @@
+"""Options that several commands share."""
+
+import argparse
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from sim.settings import parse_assignment
+from tracker import InputError, Scans, SearchBounds, Sensor, read_scans
+from tracker.errors import log
+from tracker.files.csv_files import CHOICES
+
+_COLUMN_ROLES = ("time", "date", "east", "north", "latitude", "longitude", "bearing", "amplitude")
+_BY_DETECTION = ("sigma_deg", "pd", "clutter_per_deg")
+_BY_SNR = ("snr_db", "pfa", "cell_deg")
+SEARCH_OPTIONS = ("min_range_m", "max_range_m", "max_speed_m_s", "false_track_probability")
+
+
+def add_command(
+    commands: Any, name: str, summary: str, example: str, action: Any
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=summary[0].upper() + summary[1:] + ".",
+        epilog=f"Example: backbearing {name} {example}",
+    )
+    parser.set_defaults(command=action)
+    return parser
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON Lines instead of a table")
+
+
+def add_set(parser: argparse.ArgumentParser, example: str) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help=f"set a scenario key, such as {example}; may be repeated",
+    )
+
+
+def changes_from(options: argparse.Namespace) -> dict[str, Any]:
+    return dict(map(parse_assignment, options.set))
+
+
+def add_tracking_options(parser: argparse.ArgumentParser) -> None:
+    """The sensor, the search and the reading of scan files."""
+    add = parser.add_argument_group(
+        "sensor", "Give the first three, or the next three."
+    ).add_argument
+    add("--sigma-deg", type=float, metavar="S", help="standard deviation of a true bearing")
+    add("--pd", type=float, metavar="P", help="probability of detection")
+    add("--clutter-per-deg", type=float, metavar="L", help="false bearings per degree per scan")
+    add("--snr-db", type=float, metavar="D", help="signal-to-noise ratio in a resolution cell")
+    add("--pfa", type=float, metavar="P", help="false-alarm probability in a cell")
+    add("--cell-deg", type=float, metavar="C", help="width of a cell")
+    add("--no-amplitudes", action="store_true", help="ignore the file's amplitudes")
+    add(
+        "--sector-deg",
+        type=float,
+        nargs=2,
+        default=(0, 360),
+        metavar=("FROM", "TO"),
+        help="the sector watched, clockwise (default: all round)",
+    )
+    add("--q2", type=float, help="replace the computed information reduction factor")
+
+    add = parser.add_argument_group("search").add_argument
+    add(
+        "--min-range-m",
+        type=float,
+        default=SearchBounds.min_range_m,
+        metavar="R",
+        help="at the first and last scan (default: %(default)g)",
+    )
+    add(
+        "--max-range-m",
+        type=float,
+        default=SearchBounds.max_range_m,
+        metavar="R",
+        help="at the first and last scan (default: %(default)g)",
+    )
+    add(
+        "--max-speed-m-s",
+        type=float,
+        default=SearchBounds.max_speed_m_s,
+        metavar="V",
+        help="of the target (default: %(default)g)",
+    )
+    add(
+        "--false-track-probability",
+        type=float,
+        default=0.01,
+        metavar="P",
+        help="how often clutter alone may be accepted (default: %(default)g)",
+    )
+
+    add = parser.add_argument_group("reading").add_argument
+    add(
+        "--from",
+        dest="start",
+        metavar="T",
+        help="first time to use: seconds, or ISO 8601 (UTC unless it says)",
+    )
+    add("--to", dest="end", metavar="T", help="last time to use")
+    for role in _COLUMN_ROLES:
+        add(f"--{role}-column", metavar="HEADER", help=f"the CSV column with the {role}")
+    add(
+        "--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark, '.' or ','"
+    )
+    add("--date-order", choices=CHOICES["date_order"], help="for dates such as 01/02/2016")
+    add("--bearing-unit", choices=CHOICES["bearing_unit"], help="replaces the header's unit")
+    add("--time-unit", choices=CHOICES["time_unit"], help="replaces the header's unit")
+    add("--own-ship", metavar="NAME", help="whose bearings to take from a Replay file")
+    add("--sensor", metavar="NAME", help="which sensor's bearings to take from a Replay file")
+    add(
+        "--own-ship-file",
+        metavar="FILE",
+        help="the .rep with the own ship's track (default: one beside the .dsf)",
+    )
+
+
+def sensor_from(options: argparse.Namespace) -> Sensor:
+    given = tuple(name for name in _BY_DETECTION + _BY_SNR if getattr(options, name) is not None)
+    if given not in (_BY_DETECTION, _BY_SNR):
+        found = ", ".join("--" + name.replace("_", "-") for name in given) or "none"
+        raise InputError(
+            f"the sensor options are {found}; expected --sigma-deg, --pd and --clutter-per-deg, "
+            "or else --snr-db, --pfa and --cell-deg"
+        )
+    build = Sensor if given == _BY_DETECTION else Sensor.from_snr
+    return build(
+        *(getattr(options, name) for name in given), sector_deg=options.sector_deg, q2=options.q2
+    )
+
+
+def scans_from(path: str, options: argparse.Namespace) -> Scans:
+    names = ("start", "end", *CHOICES, "own_ship", "sensor", "own_ship_file")
+    columns = {
+        role: title for role in _COLUMN_ROLES if (title := getattr(options, f"{role}_column"))
+    }
+    scans = read_scans(path, columns=columns, **{name: getattr(options, name) for name in names})
+    if options.no_amplitudes:
+        return replace(scans, amplitudes=None)
+    if scans.amplitudes is not None and options.snr_db is None:
+        log.warning(
+            "%s: its amplitudes are not used; give --snr-db, --pfa and --cell-deg to use them", path
+        )
+    return scans
+
+
+def refuse_overwriting(source: str, written: Iterable[object]) -> None:
+    for path in map(str, written):
+        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
+            raise InputError(
+                f"{path}: is the input, and would be overwritten; expected another name for the output"
+            )

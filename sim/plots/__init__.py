@@ -1,0 +1,1 @@
+"""Figures and pages. Matplotlib is imported here and nowhere else."""

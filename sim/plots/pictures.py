@@ -1,0 +1,74 @@
+"""The pictures of one run."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from sim.outcome import Run
+from sim.plots.records import bearings_figure, errors_figure
+from sim.plots.style import as_png, literal, save_figure
+from sim.plots.tracks import tracks_figure
+from sim.wording import headline
+from tracker.files.reports import parse_report
+from tracker.files.text import replacing
+from tracker.geometry import length
+
+_MOST_FRAMES = 60
+
+
+def run_figure(run: Run, name: str | None = None) -> Figure:
+    """The true tracks against the last estimate and the last answer."""
+    title = f"{literal(name or run.name, 70)}: {headline(run.identification, run.rspe_m)}"
+    report = next((report for report in run.reports[::-1] if report.accepted), run.reports[-1])
+    return tracks_figure(
+        run.identification, report, run.scans.waypoints, run.true_target, title=title
+    )
+
+
+def save_pictures(run: Run, folder: Path, animate: bool) -> None:
+    save_figure(run_figure(run), folder / "tracks.png")
+    save_figure(bearings_figure(run), folder / "bearings.png")
+    save_figure(errors_figure(run), folder / "errors.png")
+    if animate:
+        frames = [
+            Image.open(io.BytesIO(as_png(figure, dpi=80))).convert("RGB") for figure in _frames(run)
+        ]
+        holds = [700] * (len(frames) - 1) + [2500]
+        with replacing(folder / "closing-in.gif") as scratch:
+            frames[0].save(scratch, save_all=True, append_images=frames[1:], duration=holds, loop=0)
+
+
+def _frames(run: Run) -> Iterator[Figure]:
+    """A figure for each intercept, all on the same axes."""
+    if not run.intercepts:
+        yield run_figure(run)
+        return
+    own = run.scans.positions
+    reports = [parse_report(intercept.message) for intercept in run.intercepts]
+    scene = np.vstack(
+        [own, reports[-1].endpoints, own if run.true_target is None else run.true_target[:, 1:]]
+    )
+    frames = [
+        np.vstack(
+            [
+                p.min(axis=0) - 0.15 * length(np.ptp(p, axis=0)),
+                p.max(axis=0) + 0.15 * length(np.ptp(p, axis=0)),
+            ]
+        )
+        for p in (scene, own)
+    ]
+    for k in np.unique(np.linspace(0, len(reports) - 1, _MOST_FRAMES).round().astype(int)):
+        intercept = run.intercepts[k]
+        answer = intercept.identification
+        title = f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s: {headline(answer, run.error_of(answer))}"
+        figure = tracks_figure(
+            answer, reports[k], run.scans.waypoints, run.true_target, title=title, frames=frames
+        )
+        # A fixed layout stops the panels jumping as the caption and legend change length.
+        figure.set_layout_engine("none")
+        figure.subplots_adjust(left=0.07, right=0.98, bottom=0.19, top=0.83)
+        yield figure

@@ -1,0 +1,102 @@
+"""A study's report: `report.html`, with each figure also as PNG and PDF."""
+
+import numpy as np
+import tomli_w
+from matplotlib.figure import Figure
+
+from sim.plots.page import Part, write_page
+from sim.plots.pictures import run_figure
+from sim.plots.style import save_figure
+from sim.plots.sweeps import measure_figure
+from sim.studies.plan import FORMAT, Plan, as_text
+from sim.studies.replaying import run_row
+from sim.studies.statistics import Digest, Measure, digest
+from sim.studies.store import Store, read_plan
+
+
+def write_study_page(store: Store) -> None:
+    plan, found = store.plan, digest(store)
+
+    def saved(figure: Figure, name: str) -> bytes:
+        for kind in ("png", "pdf"):
+            save_figure(figure, store.folder / "figures" / f"{name}.{kind}")
+        return (store.folder / "figures" / f"{name}.png").read_bytes()
+
+    parts = [
+        Part(
+            f"{number}. {measure.title}",
+            [measure.note],
+            saved(measure_figure(measure, plan.grid), measure.key),
+        )
+        for number, measure in enumerate(found.measures, 1)
+    ]
+    for name, heading, row, rank in (
+        ("typical", "A typical trial", found.typical_row, "median"),
+        ("worst", "The worst trial", found.worst_row, "largest"),
+    ):
+        if row is not None:
+            place = "".join(
+                f", {key} = {as_text(value)}" for key, value in plan.values(row).items()
+            )
+            note = f"The {rank} RSPE among trials that offer a track: row {row}{place}."
+            picture = saved(run_figure(run_row(plan, row), f"row {row}"), name)
+            parts.append(Part(heading, [note], picture, code=f"backbearing replay FOLDER {row}"))
+    intervals = "Brackets here, and bars above, are 95% intervals: Wilson's for rates, order statistics for medians."
+    if found.trials < 6:
+        intervals += " With under six trials a median's bracket is only the range seen."
+    parts += [
+        Part("The numbers", [intervals], table=_numbers(plan, found)),
+        *_reproduction(store, found),
+    ]
+    facts = {
+        "trials": f"{found.rows:,}",
+        "grid points": f"{plan.points:,}",
+        "platform identified": f"{found.identified / found.rows:.0%}",
+        "error within the stated radius": f"{found.radius_held:,} of {found.identified:,}",
+        "trials that ended in an error": f"{found.errors:,}",
+    }
+    write_page(store.folder / "report.html", f"Study: {plan.name}", plan.description, facts, parts)
+
+
+def _numbers(plan: Plan, found: Digest) -> list[list[str]]:
+    def cell(measure: Measure, point: int) -> str:
+        middle, low, high = (
+            "∞"
+            if not np.isfinite(v)
+            else f"{v:.0f}"
+            if measure.is_rate or v >= 100
+            else f"{v:.2g}"
+            if v < 10
+            else f"{v:.1f}"
+            for v in measure.values[point]
+        )
+        return f"{middle} [{low}, {high}]"
+
+    return [[*plan.grid, *(measure.label for measure in found.measures)]] + [
+        [*map(as_text, plan.values(point).values()), *(cell(m, point) for m in found.measures)]
+        for point in range(plan.points)
+    ]
+
+
+def _reproduction(store: Store, found: Digest) -> list[Part]:
+    plan = store.plan
+    study = {
+        "format": FORMAT,
+        "name": plan.name,
+        "scenario": "base.toml",
+        "trials": found.trials,
+        "seed": plan.seed,
+        "grid": plan.grid,
+    }
+    made_with = ", ".join(
+        f"{name} {number}" for name, number in read_plan(store.folder)[1]["versions"].items()
+    )
+    how = "Save this as study.toml and the scenario below as base.toml, then run: backbearing study study.toml --out FOLDER"
+    return [
+        Part("The study", [how, f"Made with {made_with}."], code=tomli_w.dumps(study)),
+        Part(
+            "The base scenario",
+            ["Keys left out have their defaults."],
+            code=tomli_w.dumps(plan.base.table()),
+        ),
+    ]

@@ -1,0 +1,176 @@
+"""Maps of the platform and the target, true and estimated."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.figure import Figure
+
+from eavesdropper import Identification
+from sim.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    PURPLE,
+    dress,
+    legend_below,
+    literal,
+    new_figure,
+)
+from sim.wording import headline
+from tracker import Report
+from tracker.fisher import is_singular
+from tracker.geometry import Array, length
+
+# The 95% point of the distance in two dimensions, in standard deviations.
+_ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))
+
+
+def tracks_figure(
+    answer: Identification,
+    report: Report | None = None,
+    true_platform: Array | None = None,
+    true_target: Array | None = None,
+    *,
+    title: str | None = None,
+    frames: Sequence[Array] | None = None,
+) -> Figure:
+    """The whole scene beside a close view of the platform.
+
+    The true paths are (k, 3) waypoints, where they are known. `frames` fixes the points that each
+    of the two panels must hold.
+    """
+    figure = new_figure(11, 6.2)
+    scene, close = figure.subplots(1, 2)
+    draw_answer(scene, close, answer, report, true_platform, true_target, frames)
+    figure.suptitle(_caption(answer, title), fontsize=12, x=0.01, ha="left")
+    legend_below(figure)
+    return figure
+
+
+def answers_figure(answers: Sequence[tuple[Identification, Report]]) -> Figure:
+    """A row of the two panels for each track."""
+    if len(answers) == 1:
+        return tracks_figure(*answers[0])
+    figure = new_figure(11, 5 * len(answers))
+    for row, (answer, report) in zip(figure.subfigures(len(answers), 1), answers, strict=True):
+        scene, close = row.subplots(1, 2)
+        draw_answer(scene, close, answer, report)
+        row.suptitle(_caption(answer, None), fontsize=12, x=0.01, ha="left")
+    legend_below(figure)
+    return figure
+
+
+def draw_answer(
+    scene: Axes,
+    close: Axes,
+    answer: Identification,
+    report: Report | None,
+    true_platform: Array | None = None,
+    true_target: Array | None = None,
+    frames: Sequence[Array] | None = None,
+) -> None:
+    own = [path[:, 1:] for path in (true_platform, answer.waypoints) if path is not None]
+    everything = [*own, *(other.waypoints[:, 1:] for other in answer.alternatives)]
+    for axes in (scene, close):
+        if true_platform is not None:
+            draw_path(
+                axes, true_platform[:, 1:], "true platform", color=BLUE, linewidth=4, alpha=0.6
+            )
+        _draw_identification(axes, answer)
+    if true_target is not None:
+        draw_path(scene, true_target[:, 1:], "true target", color=GREEN, linewidth=4, alpha=0.5)
+        everything.append(true_target[:, 1:])
+    if report is not None:
+        everything += draw_estimate(scene, report)
+    if answer.family and everything:
+        # An unbounded family runs out to 100 km; show as much as leaves the scene legible.
+        points = np.vstack(everything)
+        middle, reach = points.mean(axis=0), 1.5 * length(np.ptp(points, axis=0))
+        everything += [
+            m.waypoints[:, 1:]
+            for m in answer.family
+            if length(m.waypoints[:, 1:] - middle).max() < reach
+        ]
+    held = frames or [np.vstack(parts or [np.zeros((1, 2))]) for parts in (everything, own)]
+    for axes, points, name in zip((scene, close), held, ("The scene", "The platform"), strict=True):
+        frame_map(axes, points, name)
+
+
+def draw_path(axes: Axes, points: Array, label: str | None, **style: Any) -> None:
+    """A path in km, with a dot where it starts."""
+    axes.plot(*points.T / 1000, label=label, marker="o", markevery=[0], markersize=6, **style)
+
+
+def draw_estimate(axes: Axes, report: Report) -> list[Array]:
+    """The estimated target with its 95% ellipses. Returns the points that a frame should hold."""
+    label = (
+        "estimated target" if report.accepted is not False else "best target track (not accepted)"
+    )
+    draw_path(axes, report.endpoints, label, color=INK, linestyle="-.", linewidth=1.3)
+    held = [report.endpoints]
+    if is_singular(report.matrix) or report.accepted is False:
+        return held
+    covariance = report.converted("covariance", "endpoints").matrix
+    angles = np.linspace(0, 2 * np.pi, 200)
+    for centre, block in zip(
+        report.endpoints, (covariance[:2, :2], covariance[2:, 2:]), strict=True
+    ):
+        variances, directions = np.linalg.eigh(block)
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        outline = centre + _ELLIPSE_SCALE * (circle * np.sqrt(np.abs(variances))) @ directions.T
+        axes.plot(*outline.T / 1000, color=INK, linewidth=0.8, label="95% ellipses")
+        held.append(outline[length(outline - centre) < 20_000])
+    return held
+
+
+def frame_map(axes: Axes, points: Array, title: str) -> None:
+    """Square, equal axes in km around some points in metres."""
+    low, high = points.min(axis=0) / 1000, points.max(axis=0) / 1000
+    middle, half = (low + high) / 2, max(0.56 * (high - low).max(), 0.05)
+    dress(axes, "east (km)", "north (km)", title)
+    axes.set(
+        xlim=(middle[0] - half, middle[0] + half),
+        ylim=(middle[1] - half, middle[1] + half),
+        aspect="equal",
+    )
+    axes.ticklabel_format(useOffset=False, style="plain")
+
+
+def _draw_identification(axes: Axes, answer: Identification) -> None:
+    for member in answer.family:
+        axes.plot(
+            *member.waypoints[:, 1:].T / 1000, color=GREY, linewidth=0.9, label="family that fits"
+        )
+    for other in answer.alternatives:
+        draw_path(
+            axes, other.waypoints[:, 1:], "alternative", color=PURPLE, linestyle=":", linewidth=1.8
+        )
+    if answer.waypoints is None:
+        return
+    label = (
+        "identified platform" if answer.verdict == "identified" else "best guess (not identified)"
+    )
+    draw_path(
+        axes, answer.waypoints[:, 1:], label, color=ORANGE, linestyle="--", linewidth=1.8, zorder=4
+    )
+    if answer.band is not None:
+        times = np.linspace(answer.band[0, 0], answer.band[-1, 0], 400)
+        widths = 2 * np.interp(times, *answer.band.T) / 1000
+        discs = EllipseCollection(
+            widths, widths, 0, units="xy", offsets=answer.positions(times) / 1000,
+            offset_transform=axes.transData, facecolors=PALE, linewidths=0, zorder=1,
+        )  # fmt: skip
+        axes.add_collection(discs, autolim=False)
+        axes.plot([], [], color=PALE, linewidth=9, label="95% band")
+
+
+def _caption(answer: Identification, title: str | None) -> str:
+    first = title or f"{literal(answer.track)}: {headline(answer)}"
+    return "\n".join([first, *textwrap.wrap(answer.reason or "", 120)])

@@ -1,0 +1,259 @@
+"""What a scenario holds. docs/scenarios.md describes each key."""
+
+import copy
+import math
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from eavesdropper import Eavesdropper
+from sim.settings import Section, assign, load_toml, validated
+from tracker import InputError, SearchBounds, Sensor
+from tracker.files.dates import parse_time
+from tracker.files.text import PathLike, located
+
+FORMAT = "backbearing.scenario/1"
+MAX_SEED = 2**63 - 1
+
+Probability = Annotated[float, Field(ge=0, le=1)]
+Seconds = Annotated[float, Field(ge=0, le=1e8)]
+Period = Annotated[float, Field(ge=1e-3, le=1e8)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Speed = Annotated[float, Field(ge=0, le=1000)]
+Degrees = Annotated[float, Field(ge=-720, le=720)]
+Digits = Annotated[int, Field(ge=1, le=17)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
+
+_BY_DETECTION = {"sigma_deg", "pd", "clutter_per_deg"}
+_BY_SNR = {"snr_db", "pfa", "cell_deg"}
+_OF_A_FILE = {"file", "mmsi", "start", "end", "columns", "date_order", "decimal", "time_unit"}
+
+
+class Turn(Section):
+    time_s: Seconds
+    angle_deg: Degrees = 0.0
+    speed_m_s: Speed | None = None
+
+
+class Vessel(Section):
+    """A platform or a target: a start with turns, or a file of positions."""
+
+    east_m: Metres = 0.0
+    north_m: Metres = 0.0
+    speed_m_s: Speed = 0.0
+    course_deg: Degrees = 0.0
+    turns: list[Turn] = []
+    turn_rate_deg_s: Annotated[float, Field(ge=1e-3, le=360)] | None = None
+    steady_turn_deg_s: Annotated[float, Field(ge=-90, le=90)] = 0.0
+    wander_deg: Annotated[float, Field(ge=0, le=90)] = 0.0
+    wander_speed: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    wander_time_s: Period = 120.0
+
+    file: str | None = None
+    mmsi: str | None = None
+    start: float | None = Field(None, alias="from")
+    end: float | None = Field(None, alias="to")
+    columns: dict[str, str] = {}
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    time_unit: Literal["s", "ms", "min", "h"] | None = None
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _as_seconds(cls, value: Any) -> Any:
+        return parse_time(value) if isinstance(value, str | datetime) else value
+
+    @field_validator("mmsi", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = self.model_fields_set
+        if self.file is None and given & _OF_A_FILE:
+            raise InputError(
+                "has keys that describe a file of positions; expected the key 'file' too"
+            )
+        if self.file is not None and given - _OF_A_FILE:
+            raise InputError(
+                f"has both 'file' and {min(given - _OF_A_FILE)!r}; expected one or the other"
+            )
+        times = [turn.time_s for turn in self.turns]
+        if times != sorted(set(times)):
+            raise InputError(f"the turns are at {times} s; expected increasing times")
+        return self
+
+
+class Population(Section):
+    """Draw the platform and the target from the seed."""
+
+    kind: Literal["standard"] = "standard"
+    turn_time_s: Annotated[float, Field(gt=0, lt=800)] | None = None
+
+
+class Sonar(Section):
+    period_s: Period = 4.0
+    sigma_deg: float = 1.0
+    pd: float = 0.9
+    clutter_per_deg: float = 0.03
+    snr_db: float | None = None
+    pfa: float = 0.05
+    cell_deg: float = math.sqrt(12)
+    amplitudes: bool = True
+    sector_deg: Pair = [0.0, 360.0]
+    q2: float | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        by_detection, by_snr = (
+            self.model_fields_set & _BY_DETECTION,
+            self.model_fields_set & _BY_SNR,
+        )
+        if by_detection and by_snr:
+            raise InputError(
+                f"has both {min(by_detection)!r} and {min(by_snr)!r}; expected either sigma_deg, pd "
+                "and clutter_per_deg, or snr_db, pfa and cell_deg"
+            )
+        if by_snr and self.snr_db is None:
+            raise InputError(f"has {min(by_snr)!r}; expected snr_db too")
+        self.sensor()
+        return self
+
+    def sensor(self) -> Sensor:
+        sector = (self.sector_deg[0], self.sector_deg[1])
+        if self.snr_db is None:
+            return Sensor(
+                self.sigma_deg, self.pd, self.clutter_per_deg, sector_deg=sector, q2=self.q2
+            )
+        return Sensor.from_snr(self.snr_db, self.pfa, self.cell_deg, sector_deg=sector, q2=self.q2)
+
+
+class Tracker(Section):
+    method: Literal["ml-pda", "pdaf"] = "ml-pda"
+    first_report_s: Period | None = None
+    report_period_s: Period | None = None
+    window_s: Period | None = None
+    false_track_probability: Annotated[float, Field(ge=1e-12, le=0.99)] = 0.01
+    min_range_m: float = SearchBounds.min_range_m
+    max_range_m: float = SearchBounds.max_range_m
+    max_speed_m_s: float = SearchBounds.max_speed_m_s
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        self.bounds()
+        return self
+
+    def bounds(self) -> SearchBounds:
+        return SearchBounds(self.min_range_m, self.max_range_m, self.max_speed_m_s)
+
+
+class Channel(Section):
+    latency_s: Seconds = 0.0
+    jitter_s: Seconds = 0.0
+    intercept_probability: Probability = 1.0
+    matrix: Literal["fim", "covariance"] | None = None
+    frame: Literal["endpoints", "position_velocity"] | None = None
+    digits: Digits | None = None
+    state_digits: Digits | None = None
+    float32: bool = False
+    declare_digits: bool = True
+    entry_loss: Probability = 0.0
+    part: Literal["whole", "position", "diagonal"] = "whole"
+
+
+class Listener(Section):
+    method: Literal["default", "paper"] = "default"
+    turn_time_s: float | None = None
+    alpha_bounds: Pair | None = None
+    speed_bounds_m_s: Pair | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        self.eavesdropper()
+        return self
+
+    def eavesdropper(self) -> Eavesdropper:
+        alpha, speed = (
+            (b[0], b[1]) if b else None for b in (self.alpha_bounds, self.speed_bounds_m_s)
+        )
+        return Eavesdropper(
+            method=self.method, turn_time=self.turn_time_s, alpha_bounds=alpha, speed_bounds=speed
+        )
+
+
+class Link(Section):
+    """Everything downstream of the sonar."""
+
+    tracker: Tracker = Tracker()
+    channel: Channel = Channel()
+    eavesdropper: Listener = Listener()
+
+
+class Scenario(Link):
+    """A validated scenario. Get one from `load_scenario`."""
+
+    format: Literal["backbearing.scenario/1"] = Field(description=f'format = "{FORMAT}"')
+    name: str = "scenario"
+    description: str = ""
+    seed: Seed = 0
+    duration_s: Period | None = None
+    population: Population | None = None
+    platform: Vessel | None = None
+    target: Vessel | None = None
+    sonar: Sonar = Sonar()
+
+    @model_validator(mode="after")
+    def _one_world(self) -> Self:
+        for name in ("platform", "target"):
+            if self.population is None and getattr(self, name) is None:
+                raise InputError(f"the table [{name}] is missing; expected it, or [population]")
+            if self.population is not None and getattr(self, name) is not None:
+                raise InputError(f"has both [population] and [{name}]; expected one or the other")
+        return self
+
+    def table(self) -> dict[str, Any]:
+        """The keys that were given, as they would stand in a file."""
+        return self.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+
+    def changed(self, changes: Mapping[str, Any], folder: Path = Path()) -> "Scenario":
+        """A copy with some dotted keys set, such as ``{"sonar.pd": 0.7}``."""
+        return _built(self.table(), changes, folder, folder)
+
+
+def load_scenario(source: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a TOML file or a bundled name, with any dotted keys in `changes` set."""
+    return load_scenario_from(Path(), source, changes or {})
+
+
+def load_scenario_from(folder: Path, source: PathLike, changes: Mapping[str, Any]) -> Scenario:
+    """As `load_scenario`, where the source and any path in `changes` start from `folder`."""
+    table, own_folder = load_toml(source, "scenarios", folder)
+    with located(source):
+        return _built({"name": Path(source).stem, **table}, changes, own_folder, folder)
+
+
+def _built(
+    table: dict[str, Any], changes: Mapping[str, Any], folder: Path, changes_folder: Path
+) -> Scenario:
+    table = copy.deepcopy(table)
+    # Describing the sonar the other way replaces the old description instead of clashing with it.
+    for chosen, other in ((_BY_SNR, _BY_DETECTION), (_BY_DETECTION, _BY_SNR)):
+        if isinstance(table.get("sonar"), dict) and any(
+            f"sonar.{key}" in changes for key in chosen
+        ):
+            table["sonar"] = {
+                key: value for key, value in table["sonar"].items() if key not in other
+            }
+    for key, value in changes.items():
+        assign(table, key, copy.deepcopy(value))
+    for name in ("platform", "target"):
+        vessel = table.get(name)
+        if isinstance(vessel, dict) and isinstance(vessel.get("file"), str):
+            start = changes_folder if changes.keys() & {name, f"{name}.file"} else folder
+            vessel["file"] = str((start / vessel["file"]).absolute())
+    return validated(Scenario, table)

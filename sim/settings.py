@@ -1,0 +1,146 @@
+"""Reading and validating the TOML files that describe scenarios and studies."""
+
+import os
+import tomllib
+import typing
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from tracker.errors import InputError, quoted, suggestion
+from tracker.files.text import PathLike, check_nesting, located, read_text
+from tracker.limits import MAX_NESTING, MAX_SETTINGS_BYTES
+
+
+class Section(BaseModel):
+    """A TOML table: unknown keys, wrong types and non-finite numbers are all errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def bundled_names(kind: str) -> list[str]:
+    """The bundled "scenarios" or "studies"."""
+    return sorted(Path(entry.name).stem for entry in (files("sim") / "bundled" / kind).iterdir())
+
+
+def load_toml(source: PathLike, kind: str, folder: Path = Path()) -> tuple[dict[str, Any], Path]:
+    """The table in a file or under a bundled name, and the folder that its paths start from."""
+    path, names = folder / source, bundled_names(kind)
+    with located(source):
+        if str(source) in names and not os.path.isfile(path):
+            text = (files("sim") / "bundled" / kind / f"{source}.toml").read_text("utf-8")
+        elif not os.path.exists(path) and path.name == str(source) and not path.suffix:
+            raise InputError(f"is neither a file nor bundled; {suggestion(str(source), names)}")
+        else:
+            text = read_text(path, MAX_SETTINGS_BYTES)
+        return parse_toml(text), path.absolute().parent
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    check_nesting(text)
+    # A dotted key nests without brackets, and the parser's work grows as its square.
+    for number, line in enumerate(text.split("\n"), 1):
+        if "=" in line and "#" not in line and line.partition("=")[0].count(".") > MAX_NESTING:
+            raise InputError(f"line {number}: the key nests deeper than the limit of {MAX_NESTING}")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; its curly quotes must be straight" if "\u201c" in text else ""
+        raise InputError(f"is not valid TOML: {str(error)[:200]}{hint}") from None
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`key=value` from the command line. A value that is not TOML is taken as text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set has {quoted(text)}; expected key=value, such as sonar.pd=0.7")
+    try:
+        return key.strip(), parse_toml(f"value = {value}")["value"]
+    except InputError:
+        return key.strip(), value.strip()
+
+
+def flattened(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
+    """Nested tables as dotted keys."""
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value and depth < MAX_NESTING:
+            flat.update({f"{key}.{k}": v for k, v in flattened(value, depth + 1).items()})
+        else:
+            flat[key] = value
+    return flat
+
+
+def assign(table: Any, key: str, value: Any) -> None:
+    """Set a dotted key in place. A number in it picks an item of a list."""
+    parts = key.split(".")
+    for depth, part in enumerate(parts, 1):
+        place: str | int = part
+        if isinstance(table, list) and part in map(str, range(len(table))):
+            place = int(part)
+        elif not isinstance(table, dict) or depth > MAX_NESTING:
+            raise InputError(
+                f"the key {quoted(key)} has no place: there is no {quoted(part)} to set"
+            )
+        if depth == len(parts):
+            table[place] = value
+        else:
+            table = table[place] if isinstance(table, list) else table.setdefault(place, {})
+
+
+def validated(model: type[AnySection], table: Mapping[str, Any]) -> AnySection:
+    """A table as a model, or one error that names the key, its value and what was expected."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as failure:
+        # A misspelt key also shows up as a missing one, and the misspelling is the better message.
+        error = min(
+            failure.errors(),
+            key=lambda e: (e["loc"] != ("format",), e["type"] != "extra_forbidden"),
+        )
+    path = [str(part) for part in error["loc"]]
+    key = ".".join(path)
+    if error["type"] == "extra_forbidden":
+        raise InputError(f"unknown key {quoted(key)}; {_nearest_key(model, path)}")
+    if error["type"] == "missing":
+        default = f"; expected {model.model_fields[key].description}" if key == "format" else ""
+        raise InputError(f"the key {key!r} is missing{default}")
+    if error["type"] == "value_error":
+        raise InputError(f"{key}{': ' if key else ''}{error['ctx']['error']}")
+    expected = (
+        "a table"
+        if error["type"] == "model_type"
+        else error["msg"].removeprefix("Input should be ")
+    )
+    raise InputError(
+        f"{key} is {quoted(error['input'])}; expected {expected[0].lower()}{expected[1:]}"
+    )
+
+
+def _keys(model: type[Section]) -> dict[str, type[Section] | None]:
+    """A table's keys, each with the kind of table that it holds, if any."""
+    keys = {}
+    for name, field in model.model_fields.items():
+        kinds = (field.annotation, *typing.get_args(field.annotation))
+        tables = [
+            k
+            for k in kinds
+            if not typing.get_origin(k) and isinstance(k, type) and issubclass(k, Section)
+        ]
+        keys[field.alias or name] = tables[0] if tables else None
+    return keys
+
+
+def _nearest_key(model: type[Section], path: list[str]) -> str:
+    homes = [name for name, table in _keys(model).items() if table and path[-1] in _keys(table)]
+    if homes:
+        return f"did you mean '{homes[0]}.{path[-1]}'?"
+    for part in path[:-1]:
+        model = _keys(model).get(part) or model
+    return suggestion(path[-1], _keys(model))

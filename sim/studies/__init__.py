@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps over a grid of scenario keys."""

@@ -1,0 +1,29 @@
+"""Results in words, for terminals, figures and pages alike."""
+
+from eavesdropper import Identification
+
+
+def metres(distance: float | None) -> str:
+    """A distance to three digits or so, in a unit that suits it."""
+    if distance is None:
+        return "-"
+    if distance < 0.001:
+        return "under 1 mm"
+    return (
+        f"{distance:.3g} m"
+        if distance < 999.5
+        else f"{distance / 1000:,.{2 if distance < 1e4 else 1}f} km"
+    )
+
+
+def headline(answer: Identification, error: float | None = None) -> str:
+    """An answer in one line, with its true error where that is known."""
+    parts = [answer.verdict.replace("_", " ")]
+    if answer.verdict == "identified":
+        parts = [
+            f"identified as {str(answer.model).replace('_', ' ')}",
+            f"95% radius {metres(answer.error_95_m)}",
+        ]
+    if error is not None:
+        parts.append(f"RSPE {metres(error)}")
+    return ", ".join(parts)
