@@ -13,6 +13,7 @@ from tracker.geometry import Array
 
 _TURN_STEP = 1 / 16
 _MOST_SHAPES = 400
+_ROUGH, _FINE = 1e-7, 1e-12
 
 
 def _restart_table(count: int) -> Array:
@@ -66,7 +67,9 @@ def two_leg_shapes(
 
 
 @kernel
-def _newton(d: Array, turn: float, fractions: Array, wanted: tuple, left_over: Array) -> bool:
+def _newton(
+    d: Array, turn: float, fractions: Array, wanted: tuple, left_over: Array, tolerance: float
+) -> bool:
     """Solve for `d` in place at one turn fraction, and note what the other three sums lack."""
     system = np.empty((3, 4), np.complex128)
     split = first_at_or_after(fractions, 0, len(fractions), turn)
@@ -101,7 +104,7 @@ def _newton(d: Array, turn: float, fractions: Array, wanted: tuple, left_over: A
             return False
         for k in range(3):
             d[k] += system[k, 3] * min(1.0, 0.6 / change)
-        if change < 1e-12:
+        if change < tolerance:
             return True
     return change < 1e-9
 
@@ -164,10 +167,10 @@ def _refine_turn(
     for _ in range(20):
         step = _secant_zero(here, there, wanted[2]) * (other_turn - turn)
         step = min(max(step, -_TURN_STEP), _TURN_STEP)
-        if not (abs(step) > 1e-13 and fractions[1] < turn + step < fractions[-2]):
+        if not (abs(step) > 1e-11 and fractions[1] < turn + step < fractions[-2]):
             break
         other_turn, turn, here, there = turn, turn + step, there, here
-        if not _newton(d, turn, fractions, wanted, here):
+        if not _newton(d, turn, fractions, wanted, here, _FINE):
             return np.inf, turn
     return np.sqrt(abs(_inner(here, here, wanted[2]))), turn
 
@@ -190,7 +193,7 @@ def _search(
         first_turn = restart[0].real if known_turn < 0 else known_turn
         for k in range(3):
             start[k] = guess[k] * restart[k + 1]
-        if not _newton(start, first_turn, fractions, wanted, at_start):
+        if not _newton(start, first_turn, fractions, wanted, at_start, _FINE):
             continue
         misfit = np.sqrt(abs(_inner(at_start, at_start, wanted[2])))
         count, best = _record(shapes, count, misfit, first_turn, start), min(best, misfit)
@@ -204,7 +207,7 @@ def _search(
                 last_turn, turn = turn, turn + sign * min(_TURN_STEP, room / 3)
                 here = np.empty(3)
                 inside = room > 0.01 and fractions[1] < turn < fractions[-2]
-                if not (inside and _newton(d, turn, fractions, wanted, here)):
+                if not (inside and _newton(d, turn, fractions, wanted, here, _ROUGH)):
                     break
                 if -0.5 < _secant_zero(here, before, wanted[2]) < 1.5:
                     refined = d.copy()

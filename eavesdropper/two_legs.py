@@ -36,7 +36,7 @@ def search_two_legs(evidence: Evidence, turn: float | None, patience: int = 40) 
                 break
     sharp = anchor.blur < 0.01 and bool(fits)
     if not (
-        sharp and (not evidence.has_parallax and evidence.is_exact or any(f.explains for f in fits))
+        sharp and ((not evidence.has_parallax and evidence.is_exact) or any(f.explains for f in fits))
     ):
         fits += _from_random_starts(evidence, model, min(6, patience) if sharp else patience)
     return ranked(fits)
@@ -72,7 +72,8 @@ def _shape_starts(evidence: Evidence, model: Legs, turn: float | None) -> Iterat
         return
     fractions = window_fraction(anchor.report.times)
     within = None if turn is None else (turn - opening) / (closing - opening)
-    close = 30 * (anchor.noise_floor + anchor.blur) + 1e-7
+    # Solving six equations exactly pushes all their noise, much magnified, into the other three.
+    close = 3000 * anchor.noise_floor + 30 * anchor.blur + 1e-7
     shapes = two_leg_shapes(
         *anchor.repaired(), fractions, close, within, 200 if anchor.is_exact else 30
     )
@@ -90,7 +91,7 @@ def _shape_starts(evidence: Evidence, model: Legs, turn: float | None) -> Iterat
         if closing - opening < 1:
             layout = resample(layout, np.array([0, knots[1], 1]))
         if not evidence.has_parallax:
-            slack = 0.0 if anchor.is_exact and misfit < close else 0.1
+            slack = 0.0 if anchor.is_exact and misfit < min(close, 1e-4) else 0.1
             yield Fit.starting(evidence, model, layout[model.free], slack)
             continue
         trials = []

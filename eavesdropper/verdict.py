@@ -150,8 +150,11 @@ class _Judge:
         along = abs(np.cos(np.angle(change * np.conj(evidence.reference_run))))
         if abs(evidence.reference_run) < 1e-3 * evidence.duration:
             cause = "The target is estimated to be at rest"
-        elif best.model.name == "two_legs" and along < (1e-3 if evidence.is_exact else 0.03):
-            cause = "The platform is stealthy: its change of velocity is at right angles to the target's velocity"
+        elif best.model.name == "two_legs" and along < (1e-3 if evidence.is_exact else 0.1):
+            cause = (
+                f"The platform is {'' if along < 1e-3 else 'nearly '}stealthy (its change of velocity "
+                "is at right angles to the target's velocity)"
+            )
         elif out_of_bounds:
             cause = "No track with equal speeds lies within the bounds given"
         elif evidence.extras and not evidence.has_own_alphas:

@@ -36,7 +36,7 @@ def rounding_steps(values: Array, digits: int | None = None) -> Array:
     shown = max(len(number.digits) for number in written)
     last_place = min(int(number.exponent) for number in written)
     steps = 10.0 ** np.maximum(leading + 1 - shown, last_place)
-    if 1e-37 < size.min() and size.max() < 1e38:
+    if size.min() > 1e-37 and size.max() < 1e38:
         single = size.astype(np.float32)
         if (single == size).all() or (shown <= 9 and _written_as(single, size, shown)):
             steps = np.maximum(steps, np.spacing(single))

@@ -15,7 +15,6 @@ from sim.plots.tracks import tracks_figure
 from sim.wording import headline
 from tracker.files.reports import parse_report
 from tracker.files.text import replacing
-from tracker.geometry import length
 
 _MOST_FRAMES = 60
 
@@ -52,23 +51,11 @@ def _frames(run: Run) -> Iterator[Figure]:
     scene = np.vstack(
         [own, reports[-1].endpoints, own if run.true_target is None else run.true_target[:, 1:]]
     )
-    frames = [
-        np.vstack(
-            [
-                p.min(axis=0) - 0.15 * length(np.ptp(p, axis=0)),
-                p.max(axis=0) + 0.15 * length(np.ptp(p, axis=0)),
-            ]
-        )
-        for p in (scene, own)
-    ]
+    frames = [points + 0.25 * (points - points.mean(axis=0)) for points in (scene, own)]
     for k in np.unique(np.linspace(0, len(reports) - 1, _MOST_FRAMES).round().astype(int)):
         intercept = run.intercepts[k]
         answer = intercept.identification
         title = f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s: {headline(answer, run.error_of(answer))}"
-        figure = tracks_figure(
+        yield tracks_figure(
             answer, reports[k], run.scans.waypoints, run.true_target, title=title, frames=frames
         )
-        # A fixed layout stops the panels jumping as the caption and legend change length.
-        figure.set_layout_engine("none")
-        figure.subplots_adjust(left=0.07, right=0.98, bottom=0.19, top=0.83)
-        yield figure

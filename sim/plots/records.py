@@ -4,7 +4,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sim.outcome import Run
-from sim.plots.style import BLUE, GREY, INK, ORANGE, PALE, dress, legend_below, literal, new_figure
+from sim.plots.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    dress,
+    legend_below,
+    literal,
+    new_figure,
+    plain_log_labels,
+)
 from tracker.geometry import Array
 from tracker.likelihood import nearest_residuals, predicted_bearings
 
@@ -104,6 +115,7 @@ def errors_figure(run: Run) -> Figure:
         yscale="log",
         ylim=(np.nanmin(np.fmin(errors, radii)) / 3, np.nanmax(np.fmax(errors, radii)) * 3),
     )
+    plain_log_labels(axes.yaxis)
     if np.nanmin(errors) == _FLOOR_M:
         axes.set_ylabel("metres (drawn no lower than 0.1 mm)")
     legend_below(figure, 5)

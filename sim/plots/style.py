@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from tracker.errors import InputError, printable, quoted
 from tracker.files.text import PathLike, replacing
@@ -34,6 +36,15 @@ def dress(axes: Axes, across: str, up: str, title: str = "") -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def plain_log_labels(axis: Axis) -> None:
+    """0.3 rather than 3 x 10^-1, with labels between the decades when there are few of them."""
+    low, high = axis.get_view_interval()
+    between = () if high > 300 * low else (3,) if high > 12 * low else (1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=(1, *between), numticks=12))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def legend_below(figure: Figure, columns: int = 4) -> None:
     """One legend for all the panels, each label once."""
     entries: dict[str, Any] = {}
@@ -42,7 +53,11 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         entries.update(zip(labels, handles, strict=True))
     if entries:
         figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+            entries.values(),
+            entries,
+            loc="outside lower center" if figure.get_constrained_layout() else "lower center",
+            ncols=columns,
+            frameon=False,
         )
 
 

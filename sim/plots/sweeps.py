@@ -11,7 +11,19 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from sim.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, dress, literal, new_figure
+from sim.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    dress,
+    literal,
+    new_figure,
+    plain_log_labels,
+)
 from sim.studies.plan import as_text
 from sim.studies.statistics import Measure
 from tracker.geometry import Array
@@ -47,7 +59,7 @@ def measure_figure(measure: Measure, grid: dict[str, list[Any]]) -> Figure:
         curves.legend(
             title=title, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=3
         )
-    figure.suptitle(measure.title, fontsize=12, x=0.01, ha="left")
+    figure.suptitle(f"{measure.title}: {measure.label}", fontsize=12, x=0.01, ha="left")
     return figure
 
 
@@ -62,7 +74,9 @@ def _heat_map(
     image = axes.imshow(
         np.ma.masked_invalid(values), cmap=colours, norm=norm, origin="lower", aspect="auto"
     )
-    axes.figure.colorbar(image, ax=axes, label=measure.label)
+    bar = axes.figure.colorbar(image, ax=axes)
+    if not measure.is_rate:
+        plain_log_labels(bar.ax.yaxis)
     for set_ticks, labels in ((axes.set_xticks, across), (axes.set_yticks, up)):
         every = -(-len(labels) // _MOST_TICKS)
         set_ticks(range(0, len(labels), every), labels[::every])
@@ -116,6 +130,7 @@ def _curves(
             yscale="log",
             ylim=(finite.min() / 1.5, finite.max() * 1.5) if len(finite) else (0.1, 10),
         )
+        plain_log_labels(axes.yaxis)
     chosen = np.unique(np.linspace(0, len(names) - 1, len(_CURVES)).round().astype(int))
     for rank, (curve, (colour, dashes, marker)) in enumerate(zip(chosen, _CURVES, strict=False)):
         middle, low, high = values[curve, order].T
@@ -129,20 +144,11 @@ def _curves(
             places[order], middle, bars, color=colour, linestyle=dashes, marker=marker, markersize=5,
             elinewidth=0.7, label=names[curve], transform=axes.transData + nudge,
         )  # fmt: skip
-    if np.ptp(places) > 0:
-        span = (
-            (places.max() / places.min()) ** 0.07
-            if axes.get_xscale() == "log"
-            else 0.07 * np.ptp(places)
-        )
-        is_log = axes.get_xscale() == "log"
-        axes.set_xlim(
-            (places.min() / span, places.max() * span)
-            if is_log
-            else (places.min() - span, places.max() + span)
-        )
-    else:
-        axes.set_xlim(places[0] - 1, places[0] + 1)
+    scale = axes.xaxis.get_transform()
+    ends = scale.transform(places[order][[0, -1]])
+    axes.set_xlim(
+        *scale.inverted().transform(ends + np.array([-1, 1]) * (0.07 * np.ptp(ends) or 1))
+    )
 
 
 def _tick(value: Any) -> str:

@@ -46,25 +46,41 @@ def tracks_figure(
     The true paths are (k, 3) waypoints, where they are known. `frames` fixes the points that each
     of the two panels must hold.
     """
-    figure = new_figure(11, 6.2)
-    scene, close = figure.subplots(1, 2)
+    figure, [(scene, close)] = map_panels([_caption(answer, title)])
     draw_answer(scene, close, answer, report, true_platform, true_target, frames)
-    figure.suptitle(_caption(answer, title), fontsize=12, x=0.01, ha="left")
     legend_below(figure)
     return figure
 
 
 def answers_figure(answers: Sequence[tuple[Identification, Report]]) -> Figure:
     """A row of the two panels for each track."""
-    if len(answers) == 1:
-        return tracks_figure(*answers[0])
-    figure = new_figure(11, 5 * len(answers))
-    for row, (answer, report) in zip(figure.subfigures(len(answers), 1), answers, strict=True):
-        scene, close = row.subplots(1, 2)
+    figure, rows = map_panels([_caption(answer, None) for answer, _ in answers])
+    for (scene, close), (answer, report) in zip(rows, answers, strict=True):
         draw_answer(scene, close, answer, report)
-        row.suptitle(_caption(answer, None), fontsize=12, x=0.01, ha="left")
     legend_below(figure)
     return figure
+
+
+def map_panels(captions: Sequence[str]) -> tuple[Figure, list[list[Axes]]]:
+    """Two square panels under each caption.
+
+    They are placed by hand: automatic layout misjudges equal axes, and would make frames jump.
+    """
+    width, side, row_height, legend_height = 11, 4.4, 5.95, 0.65
+    height = row_height * len(captions) + legend_height
+    figure, rows = new_figure(width, height), []
+    figure.set_layout_engine("none")
+    for row, caption in enumerate(captions):
+        top = height - row * row_height
+        figure.text(0.01, (top - 0.1) / height, caption, fontsize=11.5, va="top")
+        bottom = (top - 1 - side) / height
+        rows.append(
+            [
+                figure.add_axes((left / width, bottom, side / width, side / height))
+                for left in (0.95, 6.4)
+            ]
+        )
+    return figure, rows
 
 
 def draw_answer(

@@ -35,6 +35,7 @@ class Maximum:
     state: Array
     log_likelihood_ratio: float
     threshold: float
+    volumes: tuple[float, float]  # the size of the search, which the threshold rests on
 
 
 def maximise(
@@ -70,7 +71,7 @@ def maximise(
             f"no target stays from {bounds.min_range_m:g} to {bounds.max_range_m:g} m of the "
             f"platform at {bounds.max_speed_m_s:g} m/s or less; expected wider search bounds"
         )
-    return Maximum(to_state(search.best, scans), search.best_value, limit.level)
+    return Maximum(to_state(search.best, scans), search.best_value, limit.level, volumes)
 
 
 class _Search:

@@ -1,0 +1,45 @@
+"""What Numba buys: each compiled evaluation against the same one in NumPy."""
+
+import timeit
+
+import numpy as np
+from common import options, report_on, standard_paths, standard_scans
+
+from eavesdropper.moments import leg_sums
+from sim.motion import STANDARD_TIMES
+from tracker import Sensor, log_likelihood_ratio
+from tracker.fisher import fisher_information
+from tracker.geometry import path_positions
+from tracker.mlpda import DEFAULT_BOUNDS
+from tracker.search.grid import Grid
+from tracker.search.tables import LANES, segment_table
+
+chosen = options(__doc__, 200)
+sensor = Sensor(1, 0.7, 0.1)
+scans, truth = standard_scans(chosen.seed, sensor)
+grid = Grid(scans, DEFAULT_BOUNDS)
+table = segment_table(scans, np.full(len(scans.bearings), 0.1), 0.3, 0.02, 368)
+tracks = LANES * len(grid.sweep(table).scores)
+platform, target = standard_paths(np.random.default_rng(chosen.seed))
+state, own = (
+    report_on(platform, target, STANDARD_TIMES).state,
+    path_positions(platform, STANDARD_TIMES),
+)
+leg_sums(STANDARD_TIMES, 0.0, 800.0, 1 + 2j, 2 + 1j)
+
+pairs = {
+    "one candidate target": (
+        timeit.timeit(lambda: log_likelihood_ratio(truth, scans, sensor), number=chosen.draws),
+        timeit.timeit(lambda: grid.sweep(table), number=1) * chosen.draws / tracks,
+    ),
+    "one FIM (compiled: with derivatives)": (
+        timeit.timeit(lambda: fisher_information(state, STANDARD_TIMES, own), number=chosen.draws),
+        timeit.timeit(
+            lambda: leg_sums(STANDARD_TIMES, 0.0, 800.0, 1 + 2j, 2 + 1j), number=chosen.draws
+        ),
+    ),
+}
+for name, (plain, compiled) in pairs.items():
+    print(
+        f"{name}: NumPy {plain / chosen.draws * 1e6:.1f} us, compiled {plain / compiled:.0f} times as fast"
+    )

@@ -1,0 +1,36 @@
+"""Time and memory to read a scan file of a million rows, saved in three ways."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import command, options
+
+from tracker.files.dates import moment
+
+chosen = options(__doc__, 1_000_000)
+bearings = np.random.default_rng(chosen.seed).uniform(0, 360, chosen.draws).tolist()
+plain = "time_s,east_m,north_m,bearing_deg\n" + "".join(
+    f"{k // 100},{k // 100 * 5.125},{abs(k // 100 - 5) * 3.5},{angle}\n"
+    for k, angle in enumerate(bearings)
+)
+dated = "Time,Lat,Lon,Bearing\n" + "".join(
+    f"{moment(1.7e9 + k):%Y-%m-%dT%H:%M:%SZ},{50 + k * 1e-6:.7f},{k * 1e-6:.7f},{angle:.3f}\n"
+    for k, angle in enumerate(bearings)
+)
+forms = {
+    "plain": (plain.encode(), 10),
+    "UTF-16, semicolons, decimal commas": (
+        plain.replace(",", ";").replace(".", ",").encode("utf-16"),
+        10,
+    ),
+    "a date, latitude and longitude on each row": (dated.encode(), 1.7e9 + 10),
+}
+with tempfile.TemporaryDirectory() as folder:
+    path = Path(folder, "scans.csv")
+    for name, (data, end) in forms.items():
+        path.write_bytes(data)
+        cost = command(
+            "track", path, "--sigma-deg", 1, "--pd", 0.9, "--clutter-per-deg", 0.3, "--to", end
+        )
+        print("{}: {:.1f} s, {:.0f} MB, with start-up and a short track".format(name, *cost))
