@@ -50,7 +50,8 @@ def command(*arguments: object, env: dict[str, str] | None = None) -> tuple[floa
     """Seconds, and peak megabytes of the parent process, for one `backbearing` command."""
     code = (
         "import sys; from sim.cli import main; status = main(); "
-        "print([line for line in open('/proc/self/status') if 'VmHWM' in line][0]); sys.exit(status)"
+        "print([line for line in open('/proc/self/status') if 'VmHWM' in line][0]); "
+        "sys.exit(status)"
     )
     words = [sys.executable, "-c", code, *map(str, arguments)]
     done, seconds = timed(
@@ -126,9 +127,13 @@ class Tally:
         error, radius, seconds = np.array(self.rows).T
         identified = ~np.isnan(radius)
         print(
-            f"{self.name}: n {len(error)}, median RSPE {np.median(error):.3g} m, within 1 m {(error < 1).sum()}, "
-            f"identified {identified.sum()}, of those within 1 m {(identified & (error < 1)).sum()}, "
-            f"within radius {(error <= radius).sum()}, over 1 m past it {(error > radius + 1).sum()}; "
-            f"seconds mean {seconds.mean():.3g}, most {seconds.max():.3g}; {dict(self.verdicts)} {dict(+self.models)}",
+            f"{self.name}: n {len(error)}, median RSPE {np.median(error):.3g} m, within 1 m "
+            f"{(error < 1).sum()}, "
+            f"identified {identified.sum()}, of those within 1 m "
+            f"{(identified & (error < 1)).sum()}, "
+            f"within radius {(error <= radius).sum()}, over 1 m past it "
+            f"{(error > radius + 1).sum()}; "
+            f"seconds mean {seconds.mean():.3g}, most {seconds.max():.3g}; "
+            f"{dict(self.verdicts)} {dict(+self.models)}",
             flush=True,
         )

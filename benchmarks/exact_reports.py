@@ -61,7 +61,8 @@ if "scaling" in chosen.only:
     for scans in (201, 2001, 20001):
         reports = [report_on(*pair, np.linspace(0, 800, scans)) for pair in paths]
         print(
-            f"{scans} scans: {sum(timed(identify, report)[1] for report in reports) * 10:.1f} ms a report"
+            f"{scans} scans: "
+            f"{sum(timed(identify, report)[1] for report in reports) * 10:.1f} ms a report"
         )
     with tempfile.TemporaryDirectory() as folder:
         for tracks in (1000, 10000):

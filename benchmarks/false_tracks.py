@@ -29,6 +29,7 @@ for name in chosen.only:
     for rate, count in passed.items():
         low, high = binom.interval(0.95, chosen.draws, rate)
         print(
-            f"{name}, asked {rate:.1%}: {count} of {chosen.draws} (95% interval {low:.0f} to {high:.0f})",
+            f"{name}, asked {rate:.1%}: {count} of {chosen.draws} (95% interval {low:.0f} "
+            f"to {high:.0f})",
             flush=True,
         )

@@ -41,5 +41,6 @@ pairs = {
 }
 for name, (plain, compiled) in pairs.items():
     print(
-        f"{name}: NumPy {plain / chosen.draws * 1e6:.1f} us, compiled {plain / compiled:.0f} times as fast"
+        f"{name}: NumPy {plain / chosen.draws * 1e6:.1f} us, compiled {plain / compiled:.0f} "
+        "times as fast"
     )

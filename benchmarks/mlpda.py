@@ -50,9 +50,8 @@ if "success" in chosen.only:
                 )
             )
         print(
-            "P_D {}, clutter {}: truth's likelihood reached {:.1%}, accepted {:.1%}, {:.0f} ms".format(
-                sensor.pd, sensor.clutter_per_deg, *np.mean(rows, axis=0)
-            ),
+            "P_D {}, clutter {}: truth's likelihood reached {:.1%}, accepted "
+            "{:.1%}, {:.0f} ms".format(sensor.pd, sensor.clutter_per_deg, *np.mean(rows, axis=0)),
             flush=True,
         )
 
@@ -104,7 +103,9 @@ if "efficiency" in chosen.only:
         )
         rms = np.sqrt(np.mean(error**2))
         print(
-            f"{name}, {len(error)} runs: RMS {rms:.0f} m, bound {bound[0]:.0f} m, ratio {rms / bound[0]:.2f}; mean NEES "
-            f"{np.nanmean(nees):.1f}, median {np.nanmedian(nees):.1f} (ideal 4 and 3.4); accepted {sum(s['accepted'] for s in summaries)}, "
+            f"{name}, {len(error)} runs: RMS {rms:.0f} m, bound {bound[0]:.0f} m, ratio "
+            f"{rms / bound[0]:.2f}; mean NEES "
+            f"{np.nanmean(nees):.1f}, median {np.nanmedian(nees):.1f} (ideal 4 and 3.4); "
+            f"accepted {sum(s['accepted'] for s in summaries)}, "
             f"on a bound {sum('on_bound' in s['last_report'] for s in summaries)}"
         )

@@ -1,4 +1,4 @@
-"""The paper's two scenarios from cluttered scans: success, time and memory, compilation included."""
+"""The paper's two scenarios from cluttered scans: success, time and memory."""
 
 import json
 import tempfile
@@ -22,5 +22,6 @@ with tempfile.TemporaryDirectory() as folder:
                 print(f"  miss at seed {seed}: {summary['verdict']}, RSPE {summary['rspe_m']}")
         seconds, megabytes = map(max, zip(*costs, strict=True))
         print(
-            f"{name}: {successes} of {chosen.draws} within 1 m; at most {seconds:.1f} s, {megabytes:.0f} MB"
+            f"{name}: {successes} of {chosen.draws} within 1 m; at most {seconds:.1f} s, "
+            f"{megabytes:.0f} MB"
         )

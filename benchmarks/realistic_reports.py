@@ -127,6 +127,7 @@ if "long" in chosen.only:
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         print(
-            f"{count} reports: an update on each {sum(each):.2f} s, the last fifty {np.mean(each[-50:]) * 1e3:.1f} ms "
+            f"{count} reports: an update on each {sum(each):.2f} s, the last fifty "
+            f"{np.mean(each[-50:]) * 1e3:.1f} ms "
             f"apiece; all at once, traced, {at_once:.2f} s and {peak:.1f} MB"
         )

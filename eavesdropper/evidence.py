@@ -20,7 +20,8 @@ class Evidence:
     """Reports in shared coordinates.
 
     Time runs from 0 to 1 over all the scans. The estimate in the `anchor` report is the reference
-    target, and a platform is at ``reference - d / s`` for a relative track d and s = 1 / sqrt(alpha).
+    target, and a platform is at ``reference - d / s`` for a relative track d and
+    s = 1 / sqrt(alpha).
 
     Besides the track, the reports can have unknowns of their own, the `extras`: the rounding error
     of each state, in standard deviations, and the logarithm of each alpha over the anchor's.
@@ -128,7 +129,7 @@ class Evidence:
 
     @cached_property
     def _directions(self) -> Array:
-        """(reports, 10, 10) the scaled entries of root E root^T, for ten orthonormal symmetric E."""
+        """(reports, 10, 10) the scaled entries of root E root^T, for orthonormal symmetric E."""
         root = np.array([o.root for o in self.observations]).transpose(0, 2, 1)
         left, right = root[:, ROWS], root[:, COLUMNS]
         both = left[:, :, ROWS] * right[:, :, COLUMNS] + right[:, :, ROWS] * left[:, :, COLUMNS]

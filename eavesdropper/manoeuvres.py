@@ -17,7 +17,7 @@ _RATES = np.outer([1, -1], [0.4, 1, 1.7, 2.5, 3.5, 4.5, 6, 8, 11]).ravel()
 
 
 def fit_constant_turn(rough: Fit) -> list[Fit]:
-    """Constant turns near a rough track. Given the rate, the nearest one is linear least squares."""
+    """Constant turns near a rough track. At each rate, the nearest is linear least squares."""
     evidence = rough.evidence
     samples = ConstantTurn(np.linspace(0, 1, 17), evidence.reference_run)
     model = replace(samples, knots=path_knots(evidence, _MOST_ARC_KNOTS))

@@ -113,7 +113,7 @@ def first_at_or_after(times: Array, low: int, high: int, time: float) -> int:
 
 @kernel
 def time_weight(m: int, a0: float, a1: float) -> tuple[float, float, float]:
-    """(1 - a)^2, a (1 - a) or a^2 as a polynomial in h, where a runs from a0 to a1 as h does to 1."""
+    """(1 - a)^2, a (1 - a) or a^2 as a polynomial in h, where a = a0 + h (a1 - a0)."""
     rate = a1 - a0
     if m == 0:
         return (1 - a0) ** 2, -2 * (1 - a0) * rate, rate**2

@@ -110,7 +110,7 @@ class Eavesdropper:
         return known.answer
 
     def check_turn_time(self, track: str) -> None:
-        """Refuse a turn time outside a finished track. In a live one the turn may be yet to come."""
+        """Refuse a turn time outside a finished track. In a live one it may be yet to come."""
         turn, kept = self._hints.turn_time, self._tracks[track].kept
         start, end = min(r.times[0] for r in kept), kept[-1].times[-1]
         if turn is not None and not start < turn < end:
@@ -136,7 +136,8 @@ def identify(
         listener.add(report)
     if len(listener.tracks) != 1:
         raise InputError(
-            f"the reports are of {len(listener.tracks)} tracks; expected one (an Eavesdropper takes many)"
+            f"the reports are of {len(listener.tracks)} tracks; expected one (an "
+            "Eavesdropper takes many)"
         )
     listener.check_turn_time(listener.tracks[0])
     return listener.result(listener.tracks[0])

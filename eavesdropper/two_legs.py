@@ -36,7 +36,8 @@ def search_two_legs(evidence: Evidence, turn: float | None, patience: int = 40) 
                 break
     sharp = anchor.blur < 0.01 and bool(fits)
     if not (
-        sharp and ((not evidence.has_parallax and evidence.is_exact) or any(f.explains for f in fits))
+        sharp
+        and ((not evidence.has_parallax and evidence.is_exact) or any(f.explains for f in fits))
     ):
         fits += _from_random_starts(evidence, model, min(6, patience) if sharp else patience)
     return ranked(fits)

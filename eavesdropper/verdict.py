@@ -75,7 +75,10 @@ class _Judge:
             and not best.evidence.is_exact
             and not turn_significance(best) > _CLEAR_TURN
         ):
-            reason = "The reports are too coarse to show a turn, so the platform may be sailing straight."
+            reason = (
+                "The reports are too coarse to show a turn, so the platform may be "
+                "sailing straight."
+            )
             return self._offer(self._scaled(best), "unobservable", reason=reason), None
         answer = self._single_out(fits) if has_parallax or not has_two_legs else None
         if answer and answer.verdict == "identified":
@@ -105,7 +108,8 @@ class _Judge:
         if not allowed:
             reason = "The track that fits the reports lies outside the bounds given."
             return self._offer(rivals[0], "no_fit", reason=reason)
-        best, separate = allowed[0], []
+        best = allowed[0]
+        separate: list[Fit] = []
         spread = spread if best is rivals[0] else spread_of(best)
         for rival in allowed[1:]:
             distance = _distance(best, rival)
@@ -152,7 +156,8 @@ class _Judge:
             cause = "The target is estimated to be at rest"
         elif best.model.name == "two_legs" and along < (1e-3 if evidence.is_exact else 0.1):
             cause = (
-                f"The platform is {'' if along < 1e-3 else 'nearly '}stealthy (its change of velocity "
+                f"The platform is {'' if along < 1e-3 else 'nearly '}stealthy (its change "
+                "of velocity "
                 "is at right angles to the target's velocity)"
             )
         elif out_of_bounds:
@@ -170,7 +175,8 @@ class _Judge:
             )
         nearest = self.selection.fits[0]
         reason = (
-            "No track of the models tried, a free path included, explains the reports to their precision."
+            "No track of the models tried, a free path included, explains the reports to "
+            "their precision."
             if nearest.evidence.has_parallax
             else "Neither two legs nor a constant turn explains the matrix, and a freer path needs "
             "reports at different estimates."

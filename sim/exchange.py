@@ -46,7 +46,8 @@ def report_times(times: Array, tracker: Tracker) -> Array:
     count = max(int((duration - first) / period + 1e-9), 0) + 1 if period else 1
     if count > MAX_REPORTS:
         raise InputError(
-            f"tracker.report_period_s is {period:g}, which makes {count:,} reports; the limit is {MAX_REPORTS:,}"
+            f"tracker.report_period_s is {period:g}, which makes {count:,} reports; the limit "
+            f"is {MAX_REPORTS:,}"
         )
     if tracker.window_s is not None and tracker.window_s < np.diff(times).min():
         raise InputError(

@@ -95,7 +95,8 @@ def _as_replay(offered: Offered) -> str:
 def _origin(answer: Identification) -> Origin:
     if answer.origin is None:
         raise InputError(
-            f"track {quoted(answer.track)} is in local metres; expected the option --origin LAT LON to place it"
+            f"track {quoted(answer.track)} is in local metres; expected the option --origin LAT "
+            "LON to place it"
         )
     return answer.origin
 
@@ -104,6 +105,7 @@ def _degrees(answer: Identification, waypoints: Array) -> Array:
     degrees = _origin(answer).to_degrees(waypoints[:, 1:])
     if not np.isfinite(degrees).all():
         raise InputError(
-            f"track {quoted(answer.track)} lies too far from its origin to have a latitude and longitude"
+            f"track {quoted(answer.track)} lies too far from its origin to have a latitude "
+            "and longitude"
         )
     return degrees

@@ -16,7 +16,8 @@ def sail(vessel: Vessel, times: Array, random: np.random.Generator) -> Array:
     ends = starts + np.abs(angles) / (vessel.turn_rate_deg_s or np.inf)
     for early in np.flatnonzero(starts[1:] < ends[:-1]):
         raise InputError(
-            f"a turn starts at {starts[early + 1]:g} s; expected it after {ends[early]:g} s, when the one before ends"
+            f"a turn starts at {starts[early + 1]:g} s; expected it after {ends[early]:g} s, "
+            "when the one before ends"
         )
     knots = np.union1d(times, np.minimum([*starts, *ends], times[-1]))
     middles, steps = (knots[1:] + knots[:-1]) / 2, np.diff(knots)

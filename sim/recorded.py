@@ -46,7 +46,8 @@ def _read(settings: str, version: object) -> Recording:
         times, places, in_degrees = parse_fixes(read_text(str(vessel.file)), vessel.mmsi, options)
         if len(np.unique(times)) < 2 or np.abs(places).max() > MAX_COORDINATE_M:
             raise InputError(
-                f"holds {len(times)} usable position(s); expected two or more, within {MAX_COORDINATE_M:g} m of zero"
+                f"holds {len(times)} usable position(s); expected two or more, within "
+                f"{MAX_COORDINATE_M:g} m of zero"
             )
         order = np.argsort(times, kind="stable")
         times, places = times[order], places[order]
@@ -58,7 +59,8 @@ def _read(settings: str, version: object) -> Recording:
         for key, time in (("from", vessel.start), ("to", vessel.end)):
             if time is not None and not times[0] <= time <= times[-1]:
                 raise InputError(
-                    f"{key!r} is {describe_time(time)}; expected a time from {describe_time(times[0])} "
+                    f"{key!r} is {describe_time(time)}; expected a time from "
+                    f"{describe_time(times[0])} "
                     f"to {describe_time(times[-1])}, the span of the fixes"
                 )
     first = 0 if vessel.start is None else int(np.searchsorted(times, vessel.start, "right")) - 1
@@ -77,7 +79,7 @@ def _in_space(degrees: Array) -> Array:
 
 
 def _sound_fixes(times: Array, points: Array) -> Array:
-    """Cut the track at impossible jumps; keep the longest piece and all that can be reached from it."""
+    """Cut at impossible jumps; keep the longest piece and all that can be reached from it."""
     steps, gaps = np.linalg.norm(np.diff(points, axis=0), axis=1), np.diff(times)
     top_speed = max(_WILD_FACTOR * np.median(steps[gaps > 0] / gaps[gaps > 0]), _ANY_SHIP_M_S)
     pieces = np.split(

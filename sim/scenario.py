@@ -55,8 +55,8 @@ class Vessel(Section):
 
     file: str | None = None
     mmsi: str | None = None
-    start: float | None = Field(None, alias="from")
-    end: float | None = Field(None, alias="to")
+    start: float | None = Field(default=None, alias="from")
+    end: float | None = Field(default=None, alias="to")
     columns: dict[str, str] = {}
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -116,7 +116,8 @@ class Sonar(Section):
         )
         if by_detection and by_snr:
             raise InputError(
-                f"has both {min(by_detection)!r} and {min(by_snr)!r}; expected either sigma_deg, pd "
+                f"has both {min(by_detection)!r} and {min(by_snr)!r}; expected either "
+                "sigma_deg, pd "
                 "and clutter_per_deg, or snr_db, pfa and cell_deg"
             )
         if by_snr and self.snr_db is None:

@@ -81,7 +81,7 @@ def assign(table: Any, key: str, value: Any) -> None:
     """Set a dotted key in place. A number in it picks an item of a list."""
     parts = key.split(".")
     for depth, part in enumerate(parts, 1):
-        place: str | int = part
+        place: Any = part
         if isinstance(table, list) and part in map(str, range(len(table))):
             place = int(part)
         elif not isinstance(table, dict) or depth > MAX_NESTING:

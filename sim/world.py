@@ -56,7 +56,8 @@ def build_world(scenario: Scenario) -> World:
     duration = scenario.duration_s or (available if recorded else _DEFAULT_DURATION_S)
     if duration > available:
         raise InputError(
-            f"duration_s is {duration:g}; expected at most {available:g}, the span of the recorded positions"
+            f"duration_s is {duration:g}; expected at most {available:g}, the span of the "
+            "recorded positions"
         )
     times = _scan_times(scenario, duration)
 
@@ -82,12 +83,14 @@ def _scan_times(scenario: Scenario, duration: float) -> Array:
     steps = int(duration / period + 1e-9)
     if not 1 <= steps < MAX_SCANS:
         raise InputError(
-            f"sonar.period_s is {period:g} in a run of {duration:g} s; expected 2 to {MAX_SCANS:,} scans"
+            f"sonar.period_s is {period:g} in a run of {duration:g} s; expected 2 to "
+            f"{MAX_SCANS:,} scans"
         )
     detections = (steps + 1) * (1 + sensor.clutter_per_deg * np.degrees(sensor.sector[1]))
     if detections > 0.99 * MAX_DETECTIONS:
         raise InputError(
-            f"the sonar would give about {detections:,.0f} detections; the limit is {MAX_DETECTIONS:,}"
+            f"the sonar would give about {detections:,.0f} detections; the limit is "
+            f"{MAX_DETECTIONS:,}"
         )
     turn = scenario.eavesdropper.turn_time_s
     if turn is not None and not 0 < turn < duration:
@@ -104,10 +107,8 @@ def _recorded_paths(vessels: dict[str, Vessel]) -> tuple[dict[str, Array], Origi
         raise InputError(
             "one file has positions in degrees and the other in metres; expected the same in both"
         )
-    starts = {
-        n: r.times[0] if vessels[n].start is None else vessels[n].start
-        for n, r in recordings.items()
-    }
+    starts = {name: float(recording.times[0]) for name, recording in recordings.items()}
+    starts |= {name: vessel.start for name, vessel in vessels.items() if vessel.start is not None}
     # Vessels recorded at the same time keep their common clock, unless each is given its own start.
     latest = max(starts.values(), default=0.0)
     together = all(

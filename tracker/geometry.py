@@ -56,7 +56,7 @@ def window_fraction(times: Array) -> Array:
 
 
 def target_positions(state: Array, times: Array) -> Array:
-    """Positions, (n, 2), of a constant-velocity target whose state refers to the ends of `times`."""
+    """Positions, (n, 2), of a straight target whose state refers to the ends of `times`."""
     return state[:2] + window_fraction(times)[:, None] * (state[2:] - state[:2])
 
 

@@ -1,4 +1,4 @@
-"""A recursive comparison for ML-PDA: the probabilistic data association filter on FilterPy's EKF."""
+"""For comparison with ML-PDA: the probabilistic data association filter on FilterPy's EKF."""
 
 import math
 

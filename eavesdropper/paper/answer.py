@@ -45,7 +45,8 @@ def solve_as_the_paper(
     if not usable:
         return replace(
             blank,
-            reason="The paper's method needs a whole, positive definite matrix that spans the turn.",
+            reason="The paper's method needs a whole, positive definite matrix that "
+            "spans the turn.",
         )
     report, bounds = usable[-1].report, hints.alpha_bounds or ALPHA_BOUNDS
     with np.errstate(all="ignore"):

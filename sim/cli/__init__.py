@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     parser = _Parser(
         prog="backbearing",
-        description="What does a tracker give away about its own position when it publishes a track?",
+        description="What does a tracker give away about its own position when it "
+        "publishes a track?",
         epilog="Start with: backbearing run paper-ii",
     )
     parser.add_argument(

@@ -26,7 +26,8 @@ _CHANNEL_OPTIONS = ("matrix", "frame", "digits", "state_digits")
 def add_commands(commands: Any) -> None:
     parser = add_command(
         commands, "audit", "see what publishing tracks from your own scans would give away",
-        "scans.csv --sigma-deg 1 --pd 0.9 --clutter-per-deg 0.03 --matrix covariance --digits 4", _audit,
+        "scans.csv --sigma-deg 1 --pd 0.9 --clutter-per-deg 0.03 --matrix "
+        "covariance --digits 4", _audit,
     )  # fmt: skip
     parser.add_argument("file", metavar="FILE", help="a scan CSV, or a Debrief .rep or .dsf")
     parser.add_argument(

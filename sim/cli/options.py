@@ -158,5 +158,6 @@ def refuse_overwriting(source: str, written: Iterable[object]) -> None:
     for path in map(str, written):
         if os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
             raise InputError(
-                f"{path}: is the input, and would be overwritten; expected another name for the output"
+                f"{path}: is the input, and would be overwritten; expected another name "
+                "for the output"
             )

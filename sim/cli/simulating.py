@@ -74,7 +74,8 @@ def show_run(outcome: Run, written: Path, as_json: bool) -> None:
         f"{outcome.name}, seed {summary['seed']}",
         {
             "sonar": f"{summary['scans']:,} scans, {summary['detections']:,} bearings",
-            "reports": f"{summary['published']} of {summary['windows']} published, {summary['intercepted']} overheard",
+            "reports": f"{summary['published']} of {summary['windows']} published, "
+            f"{summary['intercepted']} overheard",
             "target": last.reason or "accepted",
             "target error": error is not None
             and f"{metres(error)} (Cramer-Rao bound {metres(summary['target_bound_m'])})",
@@ -120,9 +121,14 @@ def _replay(options: argparse.Namespace) -> None:
 def _study(options: argparse.Namespace) -> None:
     with progress_bar("trial") as progress:
         rows = study(
-            options.study, options.out, trials=options.trials, seed=options.seed, workers=options.workers,
-            scheduler=options.scheduler, progress=progress,
-        )  # fmt: skip
+            options.study,
+            options.out,
+            trials=options.trials,
+            seed=options.seed,
+            workers=options.workers,
+            scheduler=options.scheduler,
+            progress=progress,
+        )
     written = {"trials": str(rows), "report": str(rows.with_name("report.html"))}
     if options.json:
         print(json.dumps(written))

@@ -21,7 +21,8 @@ from tracker.geometry import KNOT, bearing, length
 def add_commands(commands: Any) -> None:
     parser = add_command(
         commands, "track", "estimate a target from files of bearings by ML-PDA",
-        "scans.csv --sigma-deg 1 --pd 0.9 --clutter-per-deg 0.03 --json | backbearing identify -", _track,
+        "scans.csv --sigma-deg 1 --pd 0.9 --clutter-per-deg 0.03 --json | "
+        "backbearing identify -", _track,
     )  # fmt: skip
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="a scan CSV, or a Debrief .rep or .dsf"
@@ -72,7 +73,8 @@ def _target(report: Report) -> dict[str, Any] | None:
 def _show(report: Report, target: dict[str, Any] | None) -> None:
     threshold = "" if report.threshold is None else f" (threshold {report.threshold:.1f})"
     rows: dict[str, object] = {
-        "scans": f"{len(report.times)}, from {describe_time(report.times[0])} to {describe_time(report.times[-1])}",
+        "scans": f"{len(report.times)}, from {describe_time(report.times[0])} to "
+        f"{describe_time(report.times[-1])}",
         "accepted": "yes" if report.accepted else "no",
         "reason": report.reason,
         "log likelihood": f"{report.log_likelihood_ratio:.1f}{threshold}",

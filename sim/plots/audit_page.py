@@ -20,7 +20,10 @@ def write_audit_page(run: Run, path: Path) -> None:
     answer, last = run.identification, run.reports[-1]
     lead = f"The eavesdropper does not identify your track. {answer.reason}"
     if answer.verdict == "identified":
-        lead = f"Someone who overhears these reports, and nothing else, recovers your track to {metres(run.rspe_m)} on average."
+        lead = (
+            "Someone who overhears these reports, and nothing else, recovers your track to "
+            f"{metres(run.rspe_m)} on average."
+        )
     elif run.rspe_m is not None:
         lead += f" Its best guess is {metres(run.rspe_m)} from your track on average."
     facts = {
@@ -31,7 +34,10 @@ def write_audit_page(run: Run, path: Path) -> None:
         "overheard": str(len(run.intercepts)),
     }
     assumes = [f"The answer assumes: {'; '.join(answer.assumes)}."] if answer.assumes else []
-    residual_note = "A pattern here means that the target did not hold one course and speed, or that the noise is misjudged."
+    residual_note = (
+        "A pattern here means that the target did not hold one course and speed, or that the "
+        "noise is misjudged."
+    )
     sensor = {key: value for key, value in asdict(run.sensor).items() if value is not None}
     parts = [
         Part("Your track and the eavesdropper's", assumes, as_png(run_figure(run))),
@@ -44,7 +50,7 @@ def write_audit_page(run: Run, path: Path) -> None:
         Part("Bearing residuals", [residual_note], as_png(residuals_figure(run))),
     ]
     if run.scans.origin and answer.waypoints is not None:
-        times = np.linspace(*answer.waypoints[[0, -1], 0], 6)
+        times = np.linspace(answer.waypoints[0, 0], answer.waypoints[-1, 0], 6)
         own, found = (
             run.scans.origin.to_degrees(path_positions(w, times))
             for w in (run.scans.waypoints, answer.waypoints)

@@ -55,7 +55,10 @@ def _frames(run: Run) -> Iterator[Figure]:
     for k in np.unique(np.linspace(0, len(reports) - 1, _MOST_FRAMES).round().astype(int)):
         intercept = run.intercepts[k]
         answer = intercept.identification
-        title = f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s: {headline(answer, run.error_of(answer))}"
+        title = (
+            f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s: "
+            f"{headline(answer, run.error_of(answer))}"
+        )
         yield tracks_figure(
             answer, reports[k], run.scans.waypoints, run.true_target, title=title, frames=frames
         )

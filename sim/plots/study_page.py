@@ -41,7 +41,10 @@ def write_study_page(store: Store) -> None:
             note = f"The {rank} RSPE among trials that offer a track: row {row}{place}."
             picture = saved(run_figure(run_row(plan, row), f"row {row}"), name)
             parts.append(Part(heading, [note], picture, code=f"backbearing replay FOLDER {row}"))
-    intervals = "Brackets here, and bars above, are 95% intervals: Wilson's for rates, order statistics for medians."
+    intervals = (
+        "Brackets here, and bars above, are 95% intervals: Wilson's for rates, order statistics "
+        "for medians."
+    )
     if found.trials < 6:
         intervals += " With under six trials a median's bracket is only the range seen."
     parts += [
@@ -91,7 +94,10 @@ def _reproduction(store: Store, found: Digest) -> list[Part]:
     made_with = ", ".join(
         f"{name} {number}" for name, number in read_plan(store.folder)[1]["versions"].items()
     )
-    how = "Save this as study.toml and the scenario below as base.toml, then run: backbearing study study.toml --out FOLDER"
+    how = (
+        "Save this as study.toml and the scenario below as base.toml, then run: backbearing "
+        "study study.toml --out FOLDER"
+    )
     return [
         Part("The study", [how, f"Made with {made_with}."], code=tomli_w.dumps(study)),
         Part(

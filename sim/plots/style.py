@@ -70,7 +70,8 @@ def literal(text: str, longest: int = 60) -> str:
 def check_picture_name(path: PathLike) -> None:
     if Path(path).suffix.lower() not in PICTURE_KINDS:
         raise InputError(
-            f"the picture is {quoted(str(path))}; expected a name ending in {', '.join(PICTURE_KINDS)}"
+            f"the picture is {quoted(str(path))}; expected a name ending in "
+            f"{', '.join(PICTURE_KINDS)}"
         )
 
 

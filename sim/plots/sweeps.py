@@ -36,7 +36,15 @@ _CURVES = list(
         strict=True,
     )
 )
-_UNITS = {"_deg_s": "degrees/s", "_m_s": "m/s", "_per_deg": "per degree per scan", "_deg": "degrees", "_db": "dB", "_s": "s", "_m": "m"}  # fmt: skip
+_UNITS = {
+    "_deg_s": "degrees/s",
+    "_m_s": "m/s",
+    "_per_deg": "per degree per scan",
+    "_deg": "degrees",
+    "_db": "dB",
+    "_s": "s",
+    "_m": "m",
+}
 _MOST_TICKS = 14
 
 
@@ -141,9 +149,17 @@ def _curves(
         )
         bars = np.abs([middle - np.fmin(low, 1e30), np.fmin(high, 1e30) - middle])
         axes.errorbar(
-            places[order], middle, bars, color=colour, linestyle=dashes, marker=marker, markersize=5,
-            elinewidth=0.7, label=names[curve], transform=axes.transData + nudge,
-        )  # fmt: skip
+            places[order],
+            middle,
+            bars,
+            color=colour,
+            linestyle=dashes,
+            marker=marker,
+            markersize=5,
+            elinewidth=0.7,
+            label=names[curve],
+            transform=axes.transData + nudge,
+        )
     scale = axes.xaxis.get_transform()
     ends = scale.transform(places[order][[0, -1]])
     axes.set_xlim(

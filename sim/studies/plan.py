@@ -90,13 +90,13 @@ def load_plan(source: PathLike, trials: int | None = None, seed: int | None = No
         plan = Plan(study.name, study.description, base, grid, study.trials, study.seed)
         if plan.points > MAX_GRID_POINTS or plan.points * plan.trials > MAX_ROWS or len(grid) > 20:
             raise InputError(
-                f"the grid has {len(grid)} keys and {plan.points:,} points of {plan.trials:,} trials; the limits are "
+                f"the grid has {len(grid)} keys and {plan.points:,} points of {plan.trials:,} "
+                "trials; the limits are "
                 f"20 keys, {MAX_GRID_POINTS:,} points and {MAX_ROWS:,} trials in all"
             )
         for point in range(plan.points):
-            with located(
-                f"at {', '.join(f'{k} = {quoted(v)}' for k, v in plan.values(point).items()) or 'its one point'}"
-            ):
+            place = ", ".join(f"{key} = {quoted(v)}" for key, v in plan.values(point).items())
+            with located(f"at {place}" if place else study.scenario):
                 scenario = plan.scenario_of(point)
                 report_times(build_world(scenario).times, scenario.tracker)
     return plan

@@ -81,11 +81,42 @@ def digest(store: Store) -> Digest:
         return np.array([median_interval(column[g]) for g in groups])
 
     measures = [
-        Measure("accepted", "Target accepted", "accepted (%)", "The share of trials in which the tracker accepts a target on its last window.", True, rates(accepted)),
-        Measure("target-error", "Target error against the bound", "median error / bound", "The last estimate's error over the Cramér-Rao bound, accepted or not. An efficient estimator gives about 0.7. Where the bound is wider than the search, the limits on range and speed hold the ratio lower.", False, medians(ratio)),
-        Measure("identified", "Platform identified", "identified (%)", "The share of trials that end with the verdict “identified”.", True, rates(identified)),
-        Measure("rspe", "Platform error", "median RSPE (m)", "The last answer's RSPE, whatever its verdict. A trial with no track counts as infinite, so a point where half have none shows a dash.", False, medians(rspe)),
-    ]  # fmt: skip
+        Measure(
+            "accepted",
+            "Target accepted",
+            "accepted (%)",
+            "The share of trials in which the tracker accepts a target on its last window.",
+            True,
+            rates(accepted),
+        ),
+        Measure(
+            "target-error",
+            "Target error against the bound",
+            "median error / bound",
+            "The last estimate's error over the Cramér-Rao bound, accepted or not. An efficient "
+            "estimator gives about 0.7. Where the bound is wider than the search, the limits on "
+            "range and speed hold the ratio lower.",
+            False,
+            medians(ratio),
+        ),
+        Measure(
+            "identified",
+            "Platform identified",
+            "identified (%)",
+            "The share of trials that end with the verdict “identified”.",
+            True,
+            rates(identified),
+        ),
+        Measure(
+            "rspe",
+            "Platform error",
+            "median RSPE (m)",
+            "The last answer's RSPE, whatever its verdict. A trial with no track counts as "
+            "infinite, so a point where half have none shows a dash.",
+            False,
+            medians(rspe),
+        ),
+    ]
     offered = np.flatnonzero(np.isfinite(rspe))
     ranked = row[offered[np.argsort(rspe[offered], kind="stable")]].astype(int).tolist()
     return Digest(

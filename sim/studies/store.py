@@ -1,4 +1,4 @@
-"""A study's folder. `study.json` says which study it is, and `trials.csv` grows as trials finish."""
+"""A study's folder. `study.json` names the study, and `trials.csv` grows as trials finish."""
 
 import csv
 import io
@@ -97,7 +97,8 @@ class Store:
                 stream.write(_line([*cells, *(results[name] for name in RESULT_COLUMNS)]))
         except OSError as error:
             raise InputError(
-                f"{self.path}: cannot be written: {error.strerror}; the same command carries on from here"
+                f"{self.path}: cannot be written: {error.strerror}; the same command carries "
+                "on from here"
             ) from None
         self._places[row] = place
 
@@ -181,7 +182,8 @@ def opened(folder: Path, plan: Plan) -> Iterator[Store]:
         trials, made_with = _earlier_record(folder, plan, files)
         if made_with != versions():
             log.warning(
-                "this study was begun with other versions of the software; rows may differ in their last digits"
+                "this study was begun with other versions of the software; rows may differ in "
+                "their last digits"
             )
         record = {
             "format": FORMAT,
@@ -210,7 +212,8 @@ def _earlier_record(folder: Path, plan: Plan, files: list[str]) -> tuple[int, di
         for name in ("trials.csv", "report.html"):
             if os.path.exists(folder / name):
                 raise InputError(
-                    f"{folder}: holds a {name} but no study.json; expected another folder for this study"
+                    f"{folder}: holds a {name} but no study.json; expected another folder "
+                    "for this study"
                 )
         return 0, versions()
     earlier, record = read_plan(folder)
@@ -224,7 +227,8 @@ def _earlier_record(folder: Path, plan: Plan, files: list[str]) -> tuple[int, di
     }
     for what in (what for what, differs in differences.items() if differs):
         raise InputError(
-            f"{folder}: holds the study {quoted(earlier.name)}, with a different {what}; expected another folder for this one"
+            f"{folder}: holds the study {quoted(earlier.name)}, with a different {what}; "
+            "expected another folder for this one"
         )
     return earlier.trials, record["versions"]
 

@@ -59,7 +59,8 @@ def run_on_dask(tasks: Iterable[Task], client: Any) -> Generator[Task, None, Non
         yield from _as_finished(client.get_executor(pure=False), tasks, _DASK_BACKLOG)
     except Exception as error:
         raise InputError(
-            f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); check that each worker "
+            f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); check that "
+            "each worker "
             "has backbearing installed, then the same command carries on from here"
         ) from None
 

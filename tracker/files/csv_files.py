@@ -24,7 +24,7 @@ _RADIAN_SLACK = 0.01
 
 @dataclass(frozen=True)
 class CsvOptions:
-    """Answers to what a CSV file can leave open. `columns` maps a role, such as "time", to a header."""
+    """Answers to what a CSV file can leave open. `columns` maps each role to a header."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None

@@ -12,7 +12,10 @@ from tracker.files.table import Column
 from tracker.geometry import Array
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december")  # fmt: skip
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
 _CLOCK = re.compile(
     r"(?P<date>.*?)[ ,T_]*(?<![\d:])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? *"
     r"(?P<half>[AP]\.?M\.?)? *(?P<zone>Z|UTC|GMT)? *(?P<offset>[-+]\d\d(?::?\d\d)?)?",
@@ -110,7 +113,8 @@ def _plain_seconds(column: Column, mark: str, unit: float | None) -> Array:
     if declared is None and len(steps) and 2e4 < seconds.min() < 8e4 and np.ptp(seconds) < 2:
         raise column.fault(
             0,
-            "seconds, but this looks like a spreadsheet's day number; save the column as dates, or give --time-unit s",
+            "seconds, but this looks like a spreadsheet's day number; save the column as dates, "
+            "or give --time-unit s",
         )
     return seconds
 
@@ -204,6 +208,7 @@ def _midnights(column: Column, rows: dict[str, int], order: str | None) -> dict[
         if len({readings[day][order] for order in orders}) > 1:
             raise column.fault(
                 row,
-                f"the option --date-order {' or '.join(sorted(orders))}, since the order of day and month is ambiguous",
+                f"the option --date-order {' or '.join(sorted(orders))}, since the order of day "
+                "and month is ambiguous",
             )
     return {day: readings[day][min(orders)] for day in rows}

@@ -16,6 +16,7 @@ from tracker.projection import Origin
 from tracker.scans import RowError, Scans
 
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
+_DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # How many fields each kind of record has between its position and its sensor's name.
 _MEASUREMENTS = {";SENSOR:": 2, ";SENSOR2:": 4, ";SENSOR3:": 5}
 
@@ -56,7 +57,8 @@ def parse_replay(text: str) -> Replay:
             elif fields and not fields[0].startswith(";"):
                 if len(fields) < 12:
                     raise InputError(
-                        f"found {quoted(line.strip())}; expected date, time, name, symbol and position"
+                        f"found {quoted(line.strip())}; expected date, time, name, symbol "
+                        "and position"
                     )
                 replay.fixes.setdefault(fields[2], []).append(
                     (_time(fields), *_place(fields[4:12]))
@@ -147,7 +149,10 @@ def track_as_replay(name: str, waypoints: Array, origin: Origin) -> str:
 
 def _sexagesimal(degrees: float, hemispheres: str) -> str:
     minutes, thousandths = divmod(round(abs(degrees) * 3_600_000), 60_000)
-    return f"{minutes // 60:02d} {minutes % 60:02d} {thousandths / 1000:06.3f} {hemispheres[int(degrees < 0)]}"
+    return (
+        f"{minutes // 60:02d} {minutes % 60:02d} {thousandths / 1000:06.3f} "
+        f"{hemispheres[int(degrees < 0)]}"
+    )
 
 
 def _choose(option: str, wanted: str | None, names: Iterable[str]) -> str:
@@ -155,10 +160,13 @@ def _choose(option: str, wanted: str | None, names: Iterable[str]) -> str:
     matching = [
         name for name in present if wanted is None or name.casefold() == wanted.strip().casefold()
     ]
-    if wanted in present or len(matching) == 1:
-        return wanted if wanted in present else matching[0]  # type: ignore[return-value]
+    if wanted is not None and wanted in present:
+        return wanted
+    if len(matching) == 1:
+        return matching[0]
     raise InputError(
-        f"{option} is {'not given' if wanted is None else quoted(wanted)}; expected one of {quoted(present, 300)}"
+        f"{option} is {'not given' if wanted is None else quoted(wanted)}; expected one of "
+        f"{quoted(present, 300)}"
     )
 
 
@@ -167,7 +175,8 @@ def _contact(line: int, fields: list[str], measurements: int) -> Contact:
     rest = fields[12 if has_place else 5 :]
     if len(rest) <= measurements:
         raise InputError(
-            f"the sensor record ends early; expected {measurements} measurements and a sensor's name"
+            f"the sensor record ends early; expected {measurements} measurements and a "
+            "sensor's name"
         )
     given = [
         text
@@ -202,10 +211,7 @@ def _place(fields: list[str]) -> Place:
 
 
 def _number(name: str, text: str, low: float, high: float) -> float:
-    if (
-        re.fullmatch(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", text[:40], re.ASCII)
-        and len(text) <= 40
-    ):
-        if low <= (value := float(text.replace(",", "."))) <= high:
-            return value
+    is_number = len(text) <= 40 and _DECIMAL.fullmatch(text)
+    if is_number and low <= (value := float(text.replace(",", "."))) <= high:
+        return value
     raise InputError(f"the {name} field is {quoted(text)}; expected a number from {low} to {high}")

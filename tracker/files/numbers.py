@@ -22,7 +22,9 @@ _NUMBER = {
     for mark, group in (".,", ",.")
 }
 _SEXAGESIMAL = re.compile(
-    r"([NSEW]?) *([-+]?)([\d.]+)[°º:d ]*(?:(?<![\d.])([\d.]+)['\u2032: ]*)?(?:(?<![\d.])([\d.]+)[\"\u2033' ]*)?([NSEW]?)"
+    r"([NSEW]?) *([-+]?)([\d.]+)[°º: ]*"
+    r"(?:(?<![\d.])([\d.]+)['\u2032: ]*)?"
+    r"(?:(?<![\d.])([\d.]+)[\"\u2033' ]*)?([NSEW]?)"
 )
 
 
@@ -40,7 +42,8 @@ def decimal_mark(columns: Iterable[Column], delimiter: str) -> str:
             if doubtful is None and (mark == "," or delimiter == ";"):
                 doubtful = column.fault(
                     row,
-                    f"the option --decimal, since '{mark}' could mark decimals or thousands throughout this file",
+                    f"the option --decimal, since '{mark}' could mark decimals or thousands "
+                    "throughout this file",
                 )
     if doubtful:
         raise doubtful

@@ -57,7 +57,8 @@ def read_scans(
         window = scans.between(first, last)
         if not len(window):
             raise InputError(
-                f"holds no scans in the time asked for; they run from {describe_time(scans.times[0])} "
+                "holds no scans in the time asked for; they run from "
+                f"{describe_time(scans.times[0])} "
                 f"to {describe_time(scans.times[-1])}"
             )
         return window

@@ -14,14 +14,28 @@ from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 200
 
-_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}  # fmt: skip
-_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "yd": 0.9144, "yds": 0.9144, "yards": 0.9144, "ft": 0.3048, "nm": 1852.0, "nmi": 1852.0}  # fmt: skip
+_SECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hours"], 3600.0),
+    "ms": 1e-3,
+}
+_METRES = {
+    **dict.fromkeys(["m", "metres", "meters"], 1.0),
+    **dict.fromkeys(["yd", "yds", "yards"], 0.9144),
+    **dict.fromkeys(["nm", "nmi"], 1852.0),
+    "km": 1e3,
+    "ft": 0.3048,
+}
 _DEGREES = {"deg": 1.0, "degs": 1.0, "degrees": 1.0, "dd": 1.0}
 _ANGLES = {**_DEGREES, "rad": 57.29577951308232, "radians": 57.29577951308232}
 
 # For each role: the names that it goes by, the usual one first, and its units in ours.
 ROLES: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
-    "time": (("time", "t", "timestamp", "datetime", "basedatetime", "dtg", "elapsed", "elapsedtime", "epoch", "unixtime"), _SECONDS),
+    "time": (
+        ("time", "t", "timestamp", "datetime", "basedatetime", "dtg", "elapsed", "epoch"),
+        _SECONDS,
+    ),
     "date": (("date", "day"), {}),
     "east": (("east", "easting", "x"), _METRES),
     "north": (("north", "northing", "y"), _METRES),
@@ -30,8 +44,8 @@ ROLES: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
     "bearing": (("bearing", "brg", "azimuth", "az"), _ANGLES),
     "amplitude": (("amplitude", "amp"), {}),
     "vessel": (("mmsi", "vessel", "vesselid"), {}),
-}  # fmt: skip
-_FILLER = {"own", "ownship", "ship", "platform", "sensor", "observer", "pos", "position", "true", "utc", "in"}  # fmt: skip
+}
+_FILLER = {"own", "ownship", "ship", "platform", "sensor", "observer", "pos", "true", "utc", "in"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +231,8 @@ def _settled(
         ]
         if len(usual or places) > 1:
             raise InputError(
-                f"line {line}: the columns {quoted([header[k] for k in places], 200)} could each be "
+                f"line {line}: the columns {quoted([header[k] for k in places], 200)} "
+                "could each be "
                 f"the {role}; expected one, or the option --{role}-column"
             )
         settled[role] = (usual or places)[0]

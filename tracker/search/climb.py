@@ -15,6 +15,8 @@ Window = tuple[Array, Array, Array, Array, Array]
 # Least and greatest inverse range, and the farthest that the target can run.
 Limits = tuple[float, float, float]
 
+Gradient = tuple[float, float, float, float]
+
 _NEGLIGIBLE_LOG = 12.0
 
 
@@ -116,7 +118,7 @@ def _solve(system: Array) -> bool:
 
 
 @kernel
-def _overrun(track: Array, travel: complex, reach: float) -> tuple[float, tuple[float, ...]]:
+def _overrun(track: Array, travel: complex, reach: float) -> tuple[float, Gradient]:
     """By what fraction a track is too fast, and the gradient of that."""
     first, last = cmath.rect(1 / track[2], track[0]), cmath.rect(1 / track[3], track[1])
     run = travel + last - first

@@ -50,7 +50,7 @@ class Sweep:
             inside -= np.maximum(middle - half, -width / 2 - low)
             share = np.maximum(inside, 0) / (2 * half)
         cell = _CENTRE_STEP * _SWING_STEP * _BEND_STEP * self.bin_width**3
-        return cell * share.sum(), cell * share @ self.line_lengths
+        return float(cell * share.sum()), float(cell * share @ self.line_lengths)
 
 
 class Grid:
@@ -106,7 +106,7 @@ class Grid:
     def peaks(self, sweep: Sweep, table: Array, count: int) -> Array:
         """The sweep's best distinct tracks, (at most count, 4), in the search's coordinates."""
         shortlist = min(12 * count, len(sweep.scores))
-        best = np.argpartition(-sweep.scores, shortlist - 1)[:shortlist] if shortlist else []
+        best = np.argpartition(-sweep.scores, shortlist - 1)[:shortlist]
         nodes = sweep.nodes[best].astype(float)
         nodes[:, 0] += sweep.rotations[best]
         nodes = nodes[np.argsort(-sweep.scores[best])]
@@ -259,8 +259,8 @@ def _score_line(
             starts[k] = line * row + whole(start)
         found = _best_lane(table, starts, lanes)
         if found > best:
-            best, best_place = found, place
-    return best // LANES, best % LANES, best_place, line_length
+            best, best_place = found, float(place)
+    return int(best) // LANES, int(best) % LANES, best_place, line_length
 
 
 @kernel
