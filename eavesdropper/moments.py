@@ -10,7 +10,7 @@ where a is the fraction of the window that has passed. They are called the momen
 
 import numpy as np
 
-from tracker.compiled import kernel
+from tracker.fisher import kernel
 from tracker.geometry import Array
 
 ROWS, COLUMNS = np.triu_indices(4)
@@ -127,13 +127,13 @@ def leg_sums(
     times: Array, start: float, span: float, d0: complex, d1: complex
 ) -> tuple[tuple[float, ...], tuple[complex, ...], tuple[complex, ...], tuple[complex, ...]]:
     """Sums over one straight leg of h^k times 1 / |d|^2, 1 / d^2 and their derivatives in d."""
-    # Real scalars throughout, because the compiler will not vectorise complex sums.
+    # Real scalars do half the arithmetic of complex ones here, and stay in registers.
     w0 = w1 = w2 = x0 = x1 = x2 = y0 = y1 = y2 = 0.0
     p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = 0.0
     u0 = u1 = u2 = u3 = v0 = v1 = v2 = v3 = 0.0
-    run = d1 - d0
+    run, rate = d1 - d0, 1 / span
     for i in range(len(times)):
-        h = (times[i] - start) / span
+        h = (times[i] - start) * rate
         north, east = d0.real + h * run.real, d0.imag + h * run.imag
         w = 1 / (north * north + east * east)
         a, b = north * w, -east * w  # 1 / d

@@ -1,6 +1,7 @@
 """Reading and validating the TOML files that describe scenarios and studies."""
 
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -13,6 +14,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from tracker.errors import InputError, quoted, suggestion
 from tracker.files.text import PathLike, check_nesting, located, read_text
 from tracker.limits import MAX_NESTING, MAX_SETTINGS_BYTES
+
+_DOTTED_KEY = re.compile(r"""[\s\[]*+(?:[\w\s.-]|"[^"]*+"|'[^']*+')*+(?=[=\]])""")
 
 
 class Section(BaseModel):
@@ -46,13 +49,21 @@ def parse_toml(text: str) -> dict[str, Any]:
     check_nesting(text)
     # A dotted key nests without brackets, and the parser's work grows as its square.
     for number, line in enumerate(text.split("\n"), 1):
-        if "=" in line and "#" not in line and line.partition("=")[0].count(".") > MAX_NESTING:
+        key = _DOTTED_KEY.match(line)
+        if key and key[0].count(".") > MAX_NESTING:
             raise InputError(f"line {number}: the key nests deeper than the limit of {MAX_NESTING}")
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = "; its curly quotes must be straight" if "\u201c" in text else ""
         raise InputError(f"is not valid TOML: {str(error)[:200]}{hint}") from None
+    level: list[Any] = [table]
+    for _ in range(MAX_NESTING):
+        holders = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for holder in holders for item in holder if isinstance(item, dict | list)]
+    if level:
+        raise InputError(f"its tables nest deeper than the limit of {MAX_NESTING}")
+    return table
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -66,12 +77,12 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
-def flattened(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
+def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables as dotted keys."""
     flat = {}
     for key, value in table.items():
-        if isinstance(value, Mapping) and value and depth < MAX_NESTING:
-            flat.update({f"{key}.{k}": v for k, v in flattened(value, depth + 1).items()})
+        if isinstance(value, Mapping) and value:
+            flat.update({f"{key}.{k}": v for k, v in flattened(value).items()})
         else:
             flat[key] = value
     return flat

@@ -3,6 +3,7 @@
 from tracker.errors import InputError
 from tracker.files.reports import read_reports
 from tracker.files.scan_files import read_scans
+from tracker.fisher import fisher_information
 from tracker.geometry import rspe
 from tracker.likelihood import log_likelihood_ratio
 from tracker.mlpda import ml_pda
@@ -19,6 +20,7 @@ __all__ = [
     "Scans",
     "SearchBounds",
     "Sensor",
+    "fisher_information",
     "information_reduction_factor",
     "log_likelihood_ratio",
     "ml_pda",

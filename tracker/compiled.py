@@ -7,11 +7,11 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-# Reordering sums lets loops vectorise. NaN and infinity keep their meaning, which solvers rely on.
-_REORDERING = {"reassoc", "contract", "arcp", "nsz"}
-
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and keep the machine code on disk."""
-    compile_ = numba.njit(cache=True, error_model="numpy", fastmath=_REORDERING, nogil=True)
-    return cast(Function, compile_(function))
+    """Compile on first use and keep the machine code on disk.
+
+    There is no `fastmath`: with it, code loaded from disk and code just compiled differ in their
+    last digits, and one seed would no longer give one result.
+    """
+    return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))

@@ -116,13 +116,17 @@ def _rows(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[s
     lines = islice(lines_of(text, MAX_ROW_CHARACTERS), skipped, None)
     bare = ("\n" if line[0] == "#" else line.lstrip(" ") for line in lines)
     reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True)
+    number = skipped
     try:
         for row in reader:
+            first, number = number + 1, skipped + reader.line_num
+            # A stray quote would swallow the rows after it without a word.
+            if number > first and any(c.partition("\n")[2].count(delimiter) > 2 for c in row):
+                raise InputError(
+                    f"line {first}: a quote runs on into the rows below; expected it closed"
+                )
             if row and (row[0].strip() or "".join(row).strip()):
-                yield skipped + reader.line_num, row
-        # A quote that never closes would swallow the rest of the file without a word.
-        if text.count('"') % 2 and row and "\n" in row[-1]:
-            raise csv.Error("a quote is never closed")
+                yield first, row
     except csv.Error as error:
         raise InputError(f"line {skipped + reader.line_num}: is not valid CSV ({error})") from None
 

@@ -215,23 +215,21 @@ def _score_line(
     work, starts = scratch
     nodes, row = work.shape[1], whole(table.shape[2])
     bins = single(row - LANES)
-    per_radian = single(bins / TWO_PI)
+    per_radian, per_bin = single(bins / TWO_PI), single(1 / bins)
     for k in range(nodes):
-        part = k / SEGMENTS
+        part = k * (1 / SEGMENTS)
         one = ends[0] * (1 - part) + ends[1] * part - off_chord[k]
         other = ends[2] * (1 - part) + ends[3] * part - off_chord[k]
         work[0, k], work[1, k], work[2, k], work[3, k] = one.real, one.imag, other.real, other.imag
-    gap = single(0)
     for k in range(nodes):
         apart = _rough_angle(
             work[0, k] * work[3, k] - work[1, k] * work[2, k],
             work[0, k] * work[2, k] + work[1, k] * work[3, k],
         )
         work[4, k] = abs(apart)
-        gap += abs(apart)
-    line_length = gap / nodes
-    probe = 0
+    probe, line_length = 0, 0.0
     for k in range(nodes):
+        line_length += work[4, k] * (1 / _NODES)
         probe = k if work[4, k] > work[4, probe] else probe
     spread = work[4, probe]
     one_range = math.sqrt(work[0, probe] ** 2 + work[1, probe] ** 2)
@@ -251,10 +249,10 @@ def _score_line(
         # One pass more than the segments fills a vector. It reads the spare last row of `work`.
         for k in range(nodes):
             change = work[4, k + 1] - work[4, k]
-            change -= bins * np.rint(change / bins)
+            change -= bins * np.rint(change * per_bin)
             slope = min(max(change / single(BINS_PER_SLOPE), single(-SLOPES)), single(SLOPES))
             start = work[4, k] + change / single(2) + single(0.5 - LANES // 2)
-            start = min(max(start - bins * np.floor(start / bins), single(0)), bins)
+            start = min(max(start - bins * np.floor(start * per_bin), single(0)), bins)
             line = whole(whole(k) * whole(2 * SLOPES + 1) + whole(slope + single(SLOPES + 0.5)))
             starts[k] = line * row + whole(start)
         found = _best_lane(table, starts, lanes)
@@ -268,10 +266,10 @@ def _best_lane(table: Array, starts: Array, lanes: tuple[int, int]) -> np.int32:
     """The greatest of score * LANES + lane: one maximum finds both."""
     best = np.int32(-1)
     for lane in range(np.uint64(lanes[0]), np.uint64(lanes[1])):
-        total = np.int32(lane)
+        total = np.int16(0)
         for k in range(SEGMENTS):
-            total = np.int32(total + table[0, 0, np.uint64(starts[k]) + lane])
-        best = max(best, total)
+            total = np.int16(total + table[0, 0, np.uint64(starts[k]) + lane])
+        best = max(best, np.int32(np.int32(total) * LANES + np.int32(lane)))
     return best
 
 

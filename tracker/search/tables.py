@@ -25,7 +25,7 @@ def segment_table(scans: Scans, weights: Array, miss: float, sigma: float, bins:
 
     Slope index k gains ``BINS_PER_SLOPE * (k - SLOPES)`` bins over the segment. The bearing axis
     repeats its first `LANES` bins, so that a run of neighbours never has to wrap. Entries are
-    in arbitrary units and are multiples of `LANES`, which leaves the low bits for a lane number.
+    16-bit, in units that let a track's sum just fit, so that a vector holds many lanes.
     """
     fraction = window_fraction(scans.times)
     slot = np.minimum(fraction * SEGMENTS * _SLOTS, SEGMENTS * _SLOTS - 1).astype(np.int64)
@@ -38,7 +38,7 @@ def segment_table(scans: Scans, weights: Array, miss: float, sigma: float, bins:
     padded = rows.take(np.arange(-pad, bins + LANES + pad), axis=1, mode="wrap")
     table = np.zeros((SEGMENTS, 2 * SLOPES + 1, bins + LANES), np.float32)
     _add_lines(table, padded, pad)
-    return (table * (2**24 / SEGMENTS / max(table.max(), 1))).astype(np.int32) * np.int32(LANES)
+    return (table * (32767 // SEGMENTS / max(table.max(), 1))).astype(np.int16)
 
 
 @kernel

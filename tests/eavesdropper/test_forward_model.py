@@ -1,0 +1,67 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eavesdropper.evidence import Evidence
+from eavesdropper.fitting import Fit
+from eavesdropper.models import ConstantTurn, EqualSpeedLegs, FreePath, Legs, pack, resample
+from eavesdropper.observation import observe
+from sim.channel import encode
+from sim.scenario import Channel
+from tests import reference
+from tracker.geometry import as_complex
+
+PLATFORM = reference.legs([-45, 45], times=(0, 401.5, 800))
+KNOTS = PLATFORM[:, 0] / 800
+CHANNELS = [
+    Channel(digits=14),
+    Channel(matrix="covariance", frame="position_velocity", digits=12, entry_loss=0.2),
+    Channel(frame="position_velocity", digits=12),
+]
+
+
+def evidence_and_layout(state_digits=None, **options):
+    random = np.random.default_rng(0)
+    reports = [
+        encode(r, c, random)
+        for r, c in zip(reference.stream(PLATFORM, count=3), CHANNELS, strict=True)
+    ]
+    evidence = Evidence(
+        [observe(replace(r, state_digits=state_digits)) for r in reports], **options
+    )
+    s = reference.ALPHA**-0.5
+    return evidence, pack(KNOTS, s * (evidence.reference(KNOTS) - as_complex(PLATFORM[:, 1:])), s)
+
+
+def test_the_true_track_predicts_every_form_of_report():
+    evidence, layout = evidence_and_layout()
+    predicted = evidence.predict(layout, np.zeros(0))
+    np.testing.assert_allclose(
+        predicted[evidence.known], evidence.entries[evidence.known], rtol=1e-8
+    )
+
+
+@pytest.mark.parametrize("name", ["legs", "equal speeds", "constant turn", "free path"])
+def test_exact_derivatives_match_numerical_ones(name):
+    evidence, layout = evidence_and_layout(state_digits=4, own_alphas=True)
+    legs, shape, free = Legs(KNOTS), Legs(KNOTS, scale_known=True), FreePath(np.linspace(0, 1, 7))
+    model, parameters = {
+        "legs": (legs, layout[legs.free]),
+        "equal speeds": (EqualSpeedLegs(shape, evidence.reference_run), layout[shape.free]),
+        "constant turn": (
+            ConstantTurn(np.linspace(0, 1, 30), evidence.reference_run),
+            [290, 97, 80, -70, 2.5, 0.02],
+        ),
+        "free path": (free, resample(layout, free.knots)[free.free]),
+    }[name]
+    fit = Fit(evidence, model, np.append(parameters, np.full(evidence.extras, 0.3)))
+    steps = np.diag(1e-5 * np.abs(fit.values))
+    numerical = np.array(
+        [
+            (fit.residuals_at(fit.values + h) - fit.residuals_at(fit.values - h)) / (2 * h.sum())
+            for h in steps
+        ]
+    ).T
+    size = np.abs(numerical).max(axis=0)
+    np.testing.assert_allclose(fit.jacobian_at(fit.values) / size, numerical / size, atol=2e-4)

@@ -1,0 +1,104 @@
+import ast
+import re
+import runpy
+import sys
+
+import pytest
+
+import sim
+from sim.scenario import Scenario
+from sim.settings import _keys
+from sim.studies.plan import load_plan
+from tests.reference import ROOT
+
+
+def imports(folder):
+    found = set()
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+                found.add(node.module)
+            elif isinstance(node, ast.Import):
+                found.update(alias.name for alias in node.names)
+    return found
+
+
+def ours(folder):
+    return {
+        name
+        for name in imports(folder)
+        if name.split(".")[0] in {"sim", "tracker", "eavesdropper"} - {folder}
+    }
+
+
+def test_the_tracker_imports_nothing_of_ours():
+    assert ours("tracker") == set()
+
+
+def test_the_eavesdropper_imports_only_geometry_fim_and_report():
+    assert ours("eavesdropper") == {"tracker.geometry", "tracker.fisher", "tracker.report"}
+
+
+def test_examples_use_public_names_only():
+    assert ours("examples") <= {
+        "sim",
+        "tracker",
+        "eavesdropper",
+        "eavesdropper.paper",
+        "tracker.stonesoup",
+    }
+
+
+def test_only_the_plots_import_matplotlib():
+    for folder in ("tracker", "eavesdropper", "sim/cli", "sim/studies"):
+        assert not any(name.startswith("matplotlib") for name in imports(folder))
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_quickstart(example):
+    assert example("quickstart.py").startswith("identified")
+
+
+def test_paper_figures(example, tmp_path):
+    example("paper_figures.py", "--every", "100")
+    assert len(list(tmp_path.glob("out/paper-figures/scenario-*.png"))) == 2
+
+
+def test_stone_soup_example(example):
+    pytest.importorskip("stonesoup")
+    assert "identified at [[2000, 0], [0, 2000], [2000, 4000]]" in example("stone_soup.py")
+
+
+def test_example_scenario_and_study():
+    run = sim.run(ROOT / "examples" / "wandering-ship.toml")
+    assert run.identification.verdict == "identified"
+    assert run.rspe_m < run.identification.error_95_m
+    assert load_plan(ROOT / "examples" / "clutter-study.toml").points == 6
+
+
+def test_the_manual_names_every_scenario_key():
+    def names(model):
+        for key, table in _keys(model).items():
+            yield key
+            yield from names(table) if table else ()
+
+    manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    assert {key for key in names(Scenario) if not re.search(rf"[`\[]{key}[`\]]", manual)} == set()
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), (page.name, link)
