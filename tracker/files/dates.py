@@ -12,6 +12,7 @@ from tracker.files.table import Column
 from tracker.geometry import Array
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = datetime(1970, 1, 1)
 _MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -21,6 +22,7 @@ _CLOCK = re.compile(
     r"(?P<half>[AP]\.?M\.?)? *(?P<zone>Z|UTC|GMT)? *(?P<offset>[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_ISO_COLUMN = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d[-+:.\dZ]*+\n?)++", re.ASCII)
 _COMPACT = re.compile(r"(\d{6}|\d{8})[ T]+(\d{1,6}(?:\.\d+)?)Z?", re.ASCII)
 _LOOKS_LIKE_DATE = re.compile(r"\d:\d\d|^\d{6}(\d\d)?[ T]+\d{5}|\d[-/.]\w+[-/.]\d{2}(?!\d[.,])")
 _EXAMPLE = "a time such as 2016-01-12T14:01:39Z"
@@ -46,6 +48,10 @@ def read_times(
     ):
         joined = [f"{day} {time}" for day, time in zip(dates.cells, column.cells, strict=True)]
         column = Column(f"{dates.title} and {column.title}", None, joined, column.lines)
+    if _ISO_COLUMN.fullmatch("\n".join(column.cells)):
+        # The usual form needs none of the care below, and is many times faster without it.
+        with suppress(ValueError):
+            return np.array([_seconds(datetime.fromisoformat(cell)) for cell in column.cells])
     first_rows: dict[str, int] = {}
     for row, cell in enumerate(column.cells):
         first_rows.setdefault(cell, row)
@@ -75,7 +81,7 @@ def parse_time(text: str | float | datetime) -> float:
         if isinstance(text, str) and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", text):
             text = datetime.fromisoformat(text)
         if isinstance(text, datetime):
-            return (text.replace(tzinfo=text.tzinfo or UTC) - _EPOCH).total_seconds()
+            return _seconds(text)
         if np.isfinite(seconds := float(text)):
             return seconds
     except (ValueError, OverflowError):
@@ -100,6 +106,10 @@ def describe_time(seconds: float) -> str:
 def compact_time(day: str, clock: str) -> float:
     """YYMMDD or YYYYMMDD with HHMMSS, any leading zeros lost or not. Raises ValueError."""
     return _compact_midnight(day) + _compact_clock(clock)
+
+
+def _seconds(when: datetime) -> float:
+    return (when - (_EPOCH if when.tzinfo else _NAIVE_EPOCH)).total_seconds()
 
 
 def _plain_seconds(column: Column, mark: str, unit: float | None) -> Array:

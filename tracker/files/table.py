@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from operator import itemgetter
 
 from tracker.errors import InputError, quoted
 from tracker.files.text import lines_of
@@ -77,8 +78,8 @@ def read_columns(
     """
     roles = ["time", "date", "east", "north", "latitude", "longitude", *needed, *optional]
     skipped, delimiter, header, places = _find_header(text, roles, needed, named)
-    cells: dict[str, list[str]] = {role: [] for role in places}
-    fillers = [(cells[role].append, place) for role, place in places.items()]
+    cells: list[str] = []
+    wanted = itemgetter(*places.values())
     least = 1 + max(place for role, place in places.items() if role not in optional)
     lines = array("q")
     for number, row in _rows(text, skipped + 1, delimiter):
@@ -99,16 +100,14 @@ def read_columns(
         if len(lines) == MAX_DETECTIONS:
             raise InputError(f"has more than {MAX_DETECTIONS:,} rows, which is the limit")
         lines.append(number)
-        for append, place in fillers:
-            append(row[place].strip())
+        cells += wanted(row)
     if not lines:
         raise InputError("has a header but no rows")
-    return {
-        role: Column(
-            header[place].strip(), _name_and_unit(header[place], role)[1], cells[role], lines
-        )
-        for role, place in places.items()
-    }, delimiter
+    columns = {}
+    for k, (role, place) in enumerate(places.items()):
+        title, own = header[place].strip(), list(map(str.strip, cells[k :: len(places)]))
+        columns[role] = Column(title, _name_and_unit(title, role)[1], own, lines)
+    return columns, delimiter
 
 
 def _rows(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:

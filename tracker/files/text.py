@@ -7,6 +7,7 @@ import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from tracker.errors import InputError, log
@@ -96,13 +97,19 @@ def live_lines(stream: io.BufferedReader, longest: int) -> Iterator[str | None]:
 
 def lines_of(text: str, longest: int) -> Iterator[str]:
     """The lines, each with its newline, without a second copy of them all."""
-    start, number = 0, 0
+    return chain.from_iterable(_blocks_of_lines(text, longest))
+
+
+def _blocks_of_lines(text: str, longest: int) -> Iterator[list[str]]:
+    start, passed = 0, 0
     while start < len(text):
-        end, number = text.find("\n", start) + 1 or len(text), number + 1
-        if end - start > longest:
+        end = text.find("\n", start + 2**16) + 1 or len(text)
+        lines = io.StringIO(text[start : min(end, start + 2**17 + longest)], "\n").readlines()
+        if max(map(len, lines)) > longest:
+            number = passed + next(k for k, line in enumerate(lines, 1) if len(line) > longest)
             raise InputError(f"line {number}: is longer than the limit of {longest:,} characters")
-        yield text[start:end]
-        start = end
+        yield lines
+        start, passed = end, passed + len(lines)
 
 
 def line_at(text: str, place: int) -> int:
