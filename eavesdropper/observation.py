@@ -145,5 +145,5 @@ def _state_precision(report: Report, frame: Array, is_exact: bool) -> tuple[Arra
     relative = steps[state != 0] / np.abs(state[state != 0])
     if (relative <= 30 * _FULL_PRECISION).all():
         return np.zeros((4, 4)), False
-    chosen = is_exact and report.state_digits is None and relative.min() > 1e-3
+    chosen = is_exact and report.state_digits is None and relative.min() > 1e-2
     return frame * steps * _UNIFORM_DEVIATION, bool(chosen)

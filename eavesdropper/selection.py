@@ -12,7 +12,7 @@ from eavesdropper.free_path import fit_free_path, mirrored
 from eavesdropper.manoeuvres import fit_constant_turn, fit_legs
 from eavesdropper.models import Legs, pack, resample, unpack
 from eavesdropper.observation import Observation
-from eavesdropper.two_legs import distinct, ranked, search_two_legs, two_leg_model
+from eavesdropper.two_legs import distinct, per_report_cost, ranked, search_two_legs, two_leg_model
 
 _FREE_PATH_STARTS = 4
 
@@ -67,6 +67,19 @@ def _simple_fits(two_legs: list[Fit], turn: float | None) -> Iterator[list[Fit]]
         yield search_two_legs(Evidence(observations, trust_round_states=False), turn)
     if len(evidence) > 1:
         yield search_two_legs(Evidence(observations, own_alphas=True), turn, patience=6)
+    if len(evidence) > 3:
+        yield _without_the_worst_report(two_legs[0], turn)
+
+
+def _without_the_worst_report(fit: Fit, turn: float | None) -> list[Fit]:
+    """Two legs for the other reports, if that one is plainly at odds and adds no time to them."""
+    costs = per_report_cost(fit)
+    worst = int(costs.argmax())
+    rest = Evidence([o for k, o in enumerate(fit.evidence.observations) if k != worst])
+    if costs[worst] < 10 * np.median(costs) + 50 or rest.duration < fit.evidence.duration:
+        return []
+    start = _carried_over(fit, rest, turn) if rest.has_parallax else None
+    return [tighten(start)] if start else []
 
 
 def _best_free_path(two_legs: list[Fit]) -> tuple[Fit, bool]:

@@ -104,7 +104,6 @@ class Eavesdropper:
                 answer = solve_as_the_paper(observations, self._hints, self._progress)
             else:
                 answer, fit = solve(observations, self._hints, known.fit)
-                answer = replace(answer, reports_used=len(observations))
                 known.fit = fit if len(observations) > 2 else None
             known.answer = replace(answer, reports=known.heard, origin=known.kept[0].origin)
         return known.answer

@@ -58,6 +58,26 @@ def distinct(fits: list[Fit]) -> list[Fit]:
     return kept
 
 
+def scans_at_the_ends(fit: Fit) -> tuple[int, int]:
+    """How many scans lie clearly within the first leg, and within the last."""
+    scans, knots = fit.evidence.scan_fractions, unpack(fit.layout)[0]
+    margin = 0.01 / len(scans)
+    return int((scans < knots[1] - margin).sum()), int((scans > knots[-2] + margin).sum())
+
+
+def with_ends_unfolded(fit: Fit) -> Fit:
+    """A leg of one scan fits as well on the far side of the target; bring it back."""
+    knots, d, s = unpack(fit.layout)
+    ends = zip((0, -1), (1, -2), scans_at_the_ends(fit), strict=True)
+    folded = [
+        end for end, inner, scans in ends if scans < 2 and (d[end] * np.conj(d[inner])).real < 0
+    ]
+    if not folded or not isinstance(fit.model, Legs):
+        return fit
+    d[folded] *= -1
+    return tighten(replace(fit, values=np.append(pack(knots, d, s)[fit.model.free], fit.extras)))
+
+
 def with_equal_speeds(fit: Fit, turn: float | None) -> Fit:
     """The same shape at the scale that makes its two speeds equal."""
     shape = replace(two_leg_model(fit.evidence, turn), scale_known=True)
@@ -102,19 +122,19 @@ def _shape_starts(evidence: Evidence, model: Legs, turn: float | None) -> Iterat
         yield _settle(min(trials, key=_robust_cost))
 
 
-def _per_report_cost(fit: Fit) -> Array:
+def per_report_cost(fit: Fit) -> Array:
     count = len(fit.evidence)
     return (fit.residuals[: 10 * count].reshape(count, 10) ** 2).sum(axis=1)
 
 
 def _robust_cost(fit: Fit) -> float:
-    return float(np.nan_to_num(np.log1p(_per_report_cost(fit) / 10), nan=np.inf).sum())
+    return float(np.nan_to_num(np.log1p(per_report_cost(fit) / 10), nan=np.inf).sum())
 
 
 def _settle(fit: Fit) -> Fit:
     """A rough fit in which no one report can dominate, as one with a near target would."""
     for _ in range(3):
-        costs = _per_report_cost(replace(fit, heeded=None))
+        costs = per_report_cost(replace(fit, heeded=None))
         if not 10 < costs.max() < np.inf:
             break
         fit = minimise(replace(fit, heeded=1 / np.sqrt(1 + costs / 10)), 5, 0.1, 0.02)

@@ -99,13 +99,20 @@ def _with_wander(
     moved = _track_derivative(layout, fractions) @ walk
     moved -= to_track @ (fit.covariance_root @ absorbed)[: fit.unknowns]
     shown = effect - basis @ absorbed
-    power, modes = np.linalg.eigh(shown.T @ shown)
-    pull, moved = -modes.T @ shown.T @ fit.residuals, moved @ modes
+    # Zero rows make the decomposition list the modes that leave no trace, too.
+    left, strength, modes = np.linalg.svd(
+        np.pad(shown, ((0, walk.shape[1]), (0, 0))), full_matrices=False
+    )
+    power, pull, moved = (
+        strength**2,
+        -strength * (fit.residuals @ left[: len(shown)]),
+        moved @ modes.T,
+    )
     draws = _normal_draws(len(power) + len(fit.values))[len(fit.values) :]
 
     pooled, log_evidence = [], []
     for size in _WANDER_M:
-        shrink = 1 / (1 + size**2 * np.maximum(power, 0))
+        shrink = 1 / (1 + size**2 * power)
         wander = (size**2 * shrink * pull)[:, None] + size * np.sqrt(shrink)[:, None] * draws
         pooled.append(changes + moved @ wander)
         log_evidence.append((np.log(shrink) + size**2 * shrink * pull**2).sum() / 2)

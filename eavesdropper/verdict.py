@@ -14,7 +14,7 @@ from eavesdropper.models import EqualSpeedLegs, unpack
 from eavesdropper.observation import Observation
 from eavesdropper.result import Identification, Verdict
 from eavesdropper.selection import Selection, select
-from eavesdropper.two_legs import ranked, with_equal_speeds
+from eavesdropper.two_legs import ranked, scans_at_the_ends, with_ends_unfolded, with_equal_speeds
 from eavesdropper.uncertainty import Spread, spread_of, turn_significance
 
 # A track counts as identified when its radius is below this share of its range to the target.
@@ -36,7 +36,9 @@ def solve(
     observations: Sequence[Observation], hints: Hints, earlier: Fit | None = None
 ) -> tuple[Identification, Fit | None]:
     """The answer, and its fit if that is firm enough for the next update to start from."""
-    blank = Identification(track=observations[0].report.track, verdict="unobservable")
+    blank = Identification(
+        track=observations[0].report.track, verdict="unobservable", reports_used=len(observations)
+    )
     if reason := too_little(observations):
         return replace(blank, reason=reason), None
     # Trial tracks pass through the target and overflow as a matter of course; fits reject them.
@@ -65,8 +67,8 @@ class _Judge:
         self.blank, self.selection, self.hints = blank, selection, hints
 
     def answer(self) -> tuple[Identification, Fit | None]:
-        fits = self.selection.fits
-        if not self.selection.explains:
+        fits = [with_ends_unfolded(fit) for fit in self.selection.fits if self.selection.explains]
+        if not fits:
             return self._no_fit(), None
         best = fits[0]
         has_two_legs, has_parallax = best.model.name == "two_legs", best.evidence.has_parallax
@@ -91,11 +93,17 @@ class _Judge:
         return answer or self._undetermined(best, steady), None
 
     def _with_equal_speeds(self, fits: list[Fit]) -> list[Fit]:
-        steady = [with_equal_speeds(fit, self.selection.turn) for fit in fits]
+        steady = [
+            with_equal_speeds(fit, self.selection.turn) for fit in fits if self._has_two_speeds(fit)
+        ]
         if fits[0].evidence.has_parallax:
             steady = [tighten(replace(fit, slack=0.01)) for fit in steady]
             steady = [f for f in steady if f.chi_square < fits[0].chi_square + _ANY_RIVAL]
         return [fit for fit in ranked(steady) if fit.explains and _has_scale(fit)]
+
+    def _has_two_speeds(self, fit: Fit) -> bool:
+        """One scan on a leg leaves the turn time, and so that leg's speed, open."""
+        return self.selection.turn is not None or min(scans_at_the_ends(fit)) >= 2
 
     def _single_out(self, fits: list[Fit]) -> Identification | None:
         """An answer that names one track or a few, or None if the fits are too loose for that."""
@@ -160,6 +168,8 @@ class _Judge:
                 "of velocity "
                 "is at right angles to the target's velocity)"
             )
+        elif not self._has_two_speeds(best):
+            cause = "The turn is too near an end of the window to give both legs a speed"
         elif out_of_bounds:
             cause = "No track with equal speeds lies within the bounds given"
         elif evidence.extras and not evidence.has_own_alphas:
@@ -200,6 +210,7 @@ class _Judge:
             model=fit.model.name,
             misfit=misfit if np.isfinite(misfit) else None,
             assumes=self._assumptions(fit),
+            reports_used=len(evidence),
             **more,
         )
 
@@ -214,6 +225,8 @@ class _Judge:
             motions.get(name, f"{name.replace('_', ' ')} with instant turns"): True,
             EQUAL_SPEEDS: isinstance(fit.model, EqualSpeedLegs),
             "the turn time given": name == "two_legs" and self.selection.turn is not None,
+            "one report that contradicts the rest is wrong": len(evidence)
+            < self.blank.reports_used,
             "the bounds given": bool(self.hints.alpha_bounds or self.hints.speed_bounds),
             "one alpha for all reports": len(evidence) > 1 and not evidence.has_own_alphas,
             "a state that is exact although its numbers are round": evidence.trusts_round_states,

@@ -40,6 +40,7 @@ def encode(report: Report, channel: Channel, random: np.random.Generator) -> Rep
         state_digits=declared(channel.state_digits),
         threshold=None,
         status=None,
+        reason=None,
     )
 
 

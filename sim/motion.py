@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim.scenario import Turn, Vessel
-from tracker.errors import InputError
+from tracker.errors import InputError, log
 from tracker.geometry import Array, direction, length, path_positions
 
 STANDARD_TIMES = np.linspace(0, 800, 201)
@@ -19,6 +19,8 @@ def sail(vessel: Vessel, times: Array, random: np.random.Generator) -> Array:
             f"a turn starts at {starts[early + 1]:g} s; expected it after {ends[early]:g} s, "
             "when the one before ends"
         )
+    if len(starts) and starts[-1] >= times[-1]:
+        log.warning("a turn at %g s comes after the run ends, at %g s", starts[-1], times[-1])
     knots = np.union1d(times, np.minimum([*starts, *ends], times[-1]))
     middles, steps = (knots[1:] + knots[:-1]) / 2, np.diff(knots)
     course = vessel.course_deg + vessel.steady_turn_deg_s * middles

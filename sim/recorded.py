@@ -1,6 +1,7 @@
 """A vessel's recorded positions, such as AIS gives, cleaned for use as a path."""
 
 import os
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -41,9 +42,21 @@ def read_recording(vessel: Vessel) -> Recording:
 def _read(settings: str, version: object) -> Recording:
     """Kept, because every trial of a study asks for the same file."""
     vessel = Vessel.model_validate_json(settings)
-    options = CsvOptions(vessel.columns, vessel.decimal, vessel.date_order, None, vessel.time_unit)
+    options = CsvOptions(
+        vessel.columns,
+        vessel.decimal,
+        vessel.date_order,
+        None,
+        vessel.time_unit,
+        vessel.position_unit,
+    )
     with located(vessel.file):
-        times, places, in_degrees = parse_fixes(read_text(str(vessel.file)), vessel.mmsi, options)
+        try:
+            times, places, in_degrees = parse_fixes(
+                read_text(str(vessel.file)), vessel.mmsi, options
+            )
+        except InputError as error:
+            raise InputError(_in_scenario_terms(str(error))) from None
         if len(np.unique(times)) < 2 or np.abs(places).max() > MAX_COORDINATE_M:
             raise InputError(
                 f"holds {len(times)} usable position(s); expected two or more, within "
@@ -67,6 +80,12 @@ def _read(settings: str, version: object) -> Recording:
     last = len(times) if vessel.end is None else int(np.searchsorted(times, vessel.end)) + 1
     window = slice(first, max(last, first + 1))
     return Recording(times[window], places[window], in_degrees)
+
+
+def _in_scenario_terms(message: str) -> str:
+    """The reader names command-line options, where a scenario has keys."""
+    message = re.sub(r"--(\w+)-column", r"columns.\1", message).replace("the option", "the key")
+    return re.sub(r"--(\w+-\w+|decimal)", lambda option: option[1].replace("-", "_"), message)
 
 
 def _in_space(degrees: Array) -> Array:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from eavesdropper import Eavesdropper
 from sim.settings import Section, assign, load_toml, validated
 from tracker import InputError, SearchBounds, Sensor
+from tracker.errors import log
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located
 
@@ -30,7 +31,17 @@ Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 
 _BY_DETECTION = {"sigma_deg", "pd", "clutter_per_deg"}
 _BY_SNR = {"snr_db", "pfa", "cell_deg"}
-_OF_A_FILE = {"file", "mmsi", "start", "end", "columns", "date_order", "decimal", "time_unit"}
+_OF_A_FILE = {
+    "file",
+    "mmsi",
+    "start",
+    "end",
+    "columns",
+    "date_order",
+    "decimal",
+    "time_unit",
+    "position_unit",
+}
 
 
 class Turn(Section):
@@ -60,11 +71,14 @@ class Vessel(Section):
     columns: dict[str, str] = {}
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
-    time_unit: Literal["s", "ms", "min", "h"] | None = None
+    time_unit: Literal["s", "ms", "min", "h", "hhmmss"] | None = None
+    position_unit: Literal["m", "km", "yd", "ft", "nm"] | None = None
 
     @field_validator("start", "end", mode="before")
     @classmethod
     def _as_seconds(cls, value: Any) -> Any:
+        if isinstance(value, date | time) and not isinstance(value, datetime):
+            raise InputError(f"is {value}; expected a date and a time, such as 2016-01-12T14:05:00")
         return parse_time(value) if isinstance(value, str | datetime) else value
 
     @field_validator("mmsi", mode="before")
@@ -238,18 +252,32 @@ def load_scenario_from(folder: Path, source: PathLike, changes: Mapping[str, Any
         return _built({"name": Path(source).stem, **table}, changes, own_folder, folder)
 
 
+def _redescribed(sonar: dict[str, Any], changed: set[str]) -> dict[str, Any]:
+    """The same noise and clutter in the other set of keys, if a change speaks in those."""
+    to_snr, to_detection = changed & _BY_SNR, changed & _BY_DETECTION
+    if bool(to_snr) == bool(to_detection) or bool(to_snr) == ("snr_db" in sonar):
+        return sonar
+    with located("sonar"):
+        sensor = validated(Sonar, sonar).sensor()
+    rest = {key: value for key, value in sonar.items() if key not in _BY_SNR | _BY_DETECTION}
+    if to_detection:
+        log.warning(
+            "setting sonar.%s replaces the SNR, so the scans have no amplitudes", min(to_detection)
+        )
+        return rest | {key: getattr(sensor, key) for key in sorted(_BY_DETECTION)}
+    cell = sensor.sigma_deg * math.sqrt(12)
+    pfa = sensor.clutter_per_deg * cell
+    return rest | {"cell_deg": cell} | ({"pfa": pfa} if 0 < pfa < 0.99 else {})
+
+
 def _built(
     table: dict[str, Any], changes: Mapping[str, Any], folder: Path, changes_folder: Path
 ) -> Scenario:
     table = copy.deepcopy(table)
-    # Describing the sonar the other way replaces the old description instead of clashing with it.
-    for chosen, other in ((_BY_SNR, _BY_DETECTION), (_BY_DETECTION, _BY_SNR)):
-        if isinstance(table.get("sonar"), dict) and any(
-            f"sonar.{key}" in changes for key in chosen
-        ):
-            table["sonar"] = {
-                key: value for key, value in table["sonar"].items() if key not in other
-            }
+    if isinstance(table.get("sonar"), dict):
+        table["sonar"] = _redescribed(
+            table["sonar"], {key.removeprefix("sonar.") for key in changes}
+        )
     for key, value in changes.items():
         assign(table, key, copy.deepcopy(value))
     for name in ("platform", "target"):

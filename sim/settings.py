@@ -56,6 +56,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         hint = "; its curly quotes must be straight" if "\u201c" in text else ""
+        if re.search(r'"[^"\n]*\\', text) and re.search("hex|escape|Unescaped", str(error)):
+            hint = "; put a path with backslashes in single quotes"
         raise InputError(f"is not valid TOML: {str(error)[:200]}{hint}") from None
     level: list[Any] = [table]
     for _ in range(MAX_NESTING):

@@ -52,6 +52,12 @@ def log_likelihood_ratio(state: Array, scans: Scans, sensor: Sensor) -> float:
     return float(scan_log_ratios(predicted, scans, sensor).sum())
 
 
+def weakest_fifth(state: Array, scans: Scans, sensor: Sensor) -> float:
+    """The log-likelihood ratio of the fifth of the window that supports a track least."""
+    ratios = scan_log_ratios(predicted_bearings(state, scans), scans, sensor)
+    return float(min(part.sum() for part in np.array_split(ratios, 5)))
+
+
 def nearest_residuals(state: Array, scans: Scans) -> Array:
     """(n,) radians from the track's bearing to each scan's nearest one; NaN for an empty scan."""
     scan = scans.scan_of_detection

@@ -5,7 +5,7 @@ import numpy as np
 from tracker.errors import InputError, require_between
 from tracker.fisher import fisher_information, is_singular
 from tracker.geometry import Array, length
-from tracker.likelihood import nearest_residuals, uses_amplitudes
+from tracker.likelihood import nearest_residuals, uses_amplitudes, weakest_fifth
 from tracker.report import Report
 from tracker.scan_statistics import sensor_q2
 from tracker.scans import Scans
@@ -18,6 +18,8 @@ DEFAULT_BOUNDS = SearchBounds()
 _FEWEST_BEARINGS = 5
 # The platform's manoeuvre must show at least this many standard deviations in the bearings.
 _FAINTEST_MANOEUVRE = 0.2
+# A real track scores this low on a stretch of scans less than once in exp(10) times.
+_UNSUPPORTED = -10.0
 
 
 def ml_pda(
@@ -80,7 +82,9 @@ def check_window(scans: Scans, false_track_probability: float) -> None:
 def _judge(best: Maximum, fim: Array, scans: Scans, sensor: Sensor) -> tuple[str, str | None]:
     residuals = np.abs(nearest_residuals(best.state, scans))
     explained, filled = int((residuals < 4 * sensor.sigma).sum()), int((residuals >= 0).sum())
-    if 0 < filled < _FEWEST_BEARINGS and not sensor.clutter_per_deg:
+    if not filled:
+        return "no_target", "The scans hold no bearings."
+    if filled < _FEWEST_BEARINGS and not sensor.clutter_per_deg:
         return "unobservable", f"{filled} bearing(s) are too few to fix and check a track."
     if not sensor.clutter_per_deg and explained < max(_FEWEST_BEARINGS, 0.75 * filled):
         return "no_target", (
@@ -95,6 +99,11 @@ def _judge(best: Maximum, fim: Array, scans: Scans, sensor: Sensor) -> tuple[str
         return "unobservable", (
             "The bearings show a target, but its range is unobservable: the platform makes no "
             "manoeuvre across the line of sight that they can resolve."
+        )
+    if weakest_fifth(best.state, scans, sensor) < _UNSUPPORTED:
+        return "target", (
+            "Part of the window does not support this track: the target may have turned or "
+            "faded there, so treat the estimate with care."
         )
     return "target", None
 

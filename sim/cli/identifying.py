@@ -97,9 +97,7 @@ def _identify(options: argparse.Namespace) -> int:
             try:
                 if isinstance(report, InputError):
                     raise report
-                listener.add(
-                    replace(report, origin=origin) if origin and not report.origin else report
-                )
+                listener.add(_placed(report, origin, options.export))
             except InputError as error:
                 if not options.each:
                     raise
@@ -127,6 +125,20 @@ def _reports(options: argparse.Namespace) -> Iterator[tuple[int, Report | InputE
         yield from (
             live_reports(stream) if options.each else enumerate(parse_reports(read_stream(stream)))
         )
+
+
+def _placed(report: Report, origin: Origin | None, exports: list[str]) -> Report:
+    """The report with an origin, if it has none and one is given or needed."""
+    if report.origin is None and origin is None:
+        for path in (path for path in exports if not path.lower().endswith(".csv")):
+            raise InputError(
+                "the track is in local metres; expected the option "
+                "--origin LAT LON to "
+                f"write {path}"
+            )
+    if origin and report.origin not in (None, origin):
+        log.warning("--origin does not apply to reports that have their own")
+    return replace(report, origin=origin) if origin and not report.origin else report
 
 
 def _check_outputs(options: argparse.Namespace) -> None:

@@ -10,6 +10,7 @@ from sim.settings import parse_assignment
 from tracker import InputError, Scans, SearchBounds, Sensor, read_scans
 from tracker.errors import log
 from tracker.files.csv_files import CHOICES
+from tracker.geometry import TWO_PI
 
 _COLUMN_ROLES = ("time", "date", "east", "north", "latitude", "longitude", "bearing", "amplitude")
 _BY_DETECTION = ("sigma_deg", "pd", "clutter_per_deg")
@@ -105,7 +106,7 @@ def add_tracking_options(parser: argparse.ArgumentParser) -> None:
         "--from",
         dest="start",
         metavar="T",
-        help="first time to use: seconds, or ISO 8601 (UTC unless it says)",
+        help="first time to use: seconds, a time of day, or ISO 8601 (UTC by default)",
     )
     add("--to", dest="end", metavar="T", help="last time to use")
     for role in _COLUMN_ROLES:
@@ -116,6 +117,7 @@ def add_tracking_options(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=CHOICES["date_order"], help="for dates such as 01/02/2016")
     add("--bearing-unit", choices=CHOICES["bearing_unit"], help="replaces the header's unit")
     add("--time-unit", choices=CHOICES["time_unit"], help="replaces the header's unit")
+    add("--position-unit", choices=CHOICES["position_unit"], help="replaces the header's unit")
     add("--own-ship", metavar="NAME", help="whose bearings to take from a Replay file")
     add("--sensor", metavar="NAME", help="which sensor's bearings to take from a Replay file")
     add(
@@ -145,6 +147,9 @@ def scans_from(path: str, options: argparse.Namespace) -> Scans:
         role: title for role in _COLUMN_ROLES if (title := getattr(options, f"{role}_column"))
     }
     scans = read_scans(path, columns=columns, **{name: getattr(options, name) for name in names})
+    first, width = sensor_from(options).sector
+    if outside := int(((scans.bearings - first) % TWO_PI > width + 0.05).sum()):
+        log.warning("%s: %d bearing(s) lie outside the sector given", path, outside)
     if options.no_amplitudes:
         return replace(scans, amplitudes=None)
     if scans.amplitudes is not None and options.snr_db is None:

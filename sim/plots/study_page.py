@@ -31,14 +31,15 @@ def write_study_page(store: Store) -> None:
         for number, measure in enumerate(found.measures, 1)
     ]
     for name, heading, row, rank in (
-        ("typical", "A typical trial", found.typical_row, "median"),
-        ("worst", "The worst trial", found.worst_row, "largest"),
+        ("typical", "A typical trial", found.typical_row, "The median RSPE of those with a track"),
+        ("worst", "The worst trial", found.worst_row, "The largest RSPE of those with a track"),
+        ("failed", "A trial with no track", found.trackless_row, "The first that offers none"),
     ):
         if row is not None:
             place = "".join(
                 f", {key} = {as_text(value)}" for key, value in plan.values(row).items()
             )
-            note = f"The {rank} RSPE among trials that offer a track: row {row}{place}."
+            note = f"{rank}: row {row}{place}."
             picture = saved(run_figure(run_row(plan, row), f"row {row}"), name)
             parts.append(Part(heading, [note], picture, code=f"backbearing replay FOLDER {row}"))
     intervals = (

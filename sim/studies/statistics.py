@@ -33,6 +33,7 @@ class Digest:
     radius_held: int
     typical_row: int | None
     worst_row: int | None
+    trackless_row: int | None
 
 
 def wilson_interval(successes: int, count: int) -> tuple[float, float, float]:
@@ -111,10 +112,11 @@ def digest(store: Store) -> Digest:
             "rspe",
             "Platform error",
             "median RSPE (m)",
-            "The last answer's RSPE, whatever its verdict. A trial with no track counts as "
+            "The last answer's RSPE, whatever its verdict, and no less than 1 mm. A trial with "
+            "no track counts as "
             "infinite, so a point where half have none shows a dash.",
             False,
-            medians(rspe),
+            medians(np.maximum(rspe, 1e-3)),
         ),
     ]
     offered = np.flatnonzero(np.isfinite(rspe))
@@ -128,4 +130,5 @@ def digest(store: Store) -> Digest:
         int(((rspe <= radius) * identified).sum()),
         ranked[len(ranked) // 2] if ranked else None,
         ranked[-1] if ranked else None,
+        next((int(k) for k in row[np.isinf(rspe) & (failed == 0)]), None),
     )

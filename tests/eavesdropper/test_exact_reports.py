@@ -214,3 +214,24 @@ def test_the_exact_reference_cases(name, verdict):
     for answer in map(listener.result, listener.tracks):
         assert answer.verdict == verdict
         assert verdict != "identified" or error(answer, truths[answer.track]) < 1
+
+
+def test_one_scan_after_the_turn_gives_no_wrong_answer():
+    for seed in range(8):
+        (platform, target), random = geometry(seed), np.random.default_rng(seed)
+        count = np.searchsorted(TIMES, platform[1, 0]) + 1
+        times = TIMES[:count]
+        reports = [report(platform, target, TIMES[: count - k], random) for k in (10, 5, 0)]
+        for answer in (identify(reports), identify(reports[-1])):
+            assert (
+                answer.verdict != "identified"
+                or error(answer, platform, times) < answer.error_95_m + 1
+            )
+
+
+def test_one_corrupt_report_is_left_out():
+    reports = stream(PAPER_II)
+    reports[2] = replace(reports[2], state=reports[2].state + np.array([30, 0, 0, 0]))
+    answer = identify(reports)
+    assert (answer.verdict, answer.reports_used) == ("identified", 10)
+    assert error(answer, PAPER_II) < 1e-2

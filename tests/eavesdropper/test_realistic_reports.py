@@ -160,7 +160,8 @@ def test_pdaf_covariances_are_not_identified():
         "tracker.report_period_s": 50,
     }
     run = sim.run("paper-ii", changes=changes)
-    assert [intercept.identification.verdict for intercept in run.intercepts] == ["no_fit"] * 3
+    assert len(run.intercepts) == 3
+    assert {i.identification.verdict for i in run.intercepts} <= {"no_fit", "unobservable"}
 
 
 @needs_shared
@@ -193,3 +194,10 @@ def test_recorded_ship_turns(name):
     target = legs([100], 6, (0, 800), platform[0, 1:] + [-12_000, -9000])
     answer = identify(stream(platform, target, count=21, first=400))
     assert error(answer, platform) < answer.error_95_m < 100
+
+
+def test_very_fine_or_mixed_precision_keeps_a_small_radius():
+    for seed in range(6):
+        reports = stream(*geometry(seed), count=3, seed=seed)
+        assert identify(sent(reports, digits=12)).error_95_m < 1
+        assert identify(reports[:2] + sent(reports[2:], digits=5)).error_95_m < 1

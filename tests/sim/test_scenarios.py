@@ -49,7 +49,7 @@ def test_every_bundled_study_loads():
         ({"sonar.pd": 1.5}, "sonar: pd is 1.5"),
         ({"sonar.pd": "0.9"}, "sonar.pd is '0.9'; expected a valid number"),
         ({"target.speed_m_s": float("nan")}, "target.speed_m_s is nan"),
-        ({"sonar.snr_db": 6, "sonar.pd": 0.5}, "has both 'pd' and 'snr_db'"),
+        ({"sonar.snr_db": 6, "sonar.pd": 0.5}, "has both .* and 'snr_db'"),
         ({"platform.file": "a.csv"}, "platform: has both 'file'"),
         ({"platform.turns.3.time_s": 1}, "no '3' to set"),
         ({"tracker.min_range_m": 2e5}, "less than max_range_m"),
@@ -62,9 +62,11 @@ def test_a_bad_scenario_names_the_key(changes, message):
         build_world(load_scenario("paper-ii", changes))
 
 
-def test_setting_an_snr_replaces_pd_and_clutter():
+def test_changing_how_the_sonar_is_described_keeps_its_noise_and_clutter():
     sensor = load_scenario("paper-ii", {"sonar.snr_db": 6}).sonar.sensor()
-    assert (sensor.pd, sensor.sigma_deg) == pytest.approx((0.548, 1), abs=1e-3)
+    assert (sensor.sigma_deg, sensor.clutter_per_deg, sensor.snr_db) == pytest.approx((1, 0.03, 6))
+    sensor = load_scenario("low-snr", {"sonar.sigma_deg": 2}).sonar.sensor()
+    assert (sensor.sigma_deg, sensor.clutter_per_deg) == pytest.approx((2, 0.7 / 3))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

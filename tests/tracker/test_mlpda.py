@@ -168,3 +168,34 @@ def test_the_pdaf_follows_a_clear_target_and_rejects_clutter():
     assert report.accepted and report.kind == "covariance"
     assert np.linalg.norm(report.endpoints[1] - TARGET[1, 1:]) < 2500
     assert not pdaf(reference.scans(PAPER, present=False), PAPER).accepted
+
+
+@pytest.mark.parametrize("speed", [0.1, 0.5, 2])
+def test_a_tight_speed_bound_does_not_lose_a_slow_target(speed):
+    for seed in (7, 19, 3, 4):
+        platform, target = reference.geometry(seed)
+        slow = legs([40 * seed], speed / 2, (0, 800), target[0, 1:])
+        scans = reference.scans(PAPER, seed, platform, slow)
+        report = ml_pda(scans, PAPER, bounds=SearchBounds(max_speed_m_s=speed))
+        assert report.log_likelihood_ratio >= log_likelihood_ratio(
+            slow[:, 1:].ravel(), scans, PAPER
+        )
+
+
+def test_a_long_window_with_a_wide_swing_of_bearing():
+    platform, target = reference.geometry(31)
+    target[1] = target[0] + 9 * (target[1] - target[0])
+    scans = reference.scans(PAPER, 31, 9 * platform, target, np.arange(0, 7201, 30.0))
+    assert ml_pda(scans, PAPER).log_likelihood_ratio >= log_likelihood_ratio(
+        target[:, 1:].ravel(), scans, PAPER
+    )
+
+
+def test_a_target_that_fades_is_flagged():
+    scans = reference.scans(PAPER)
+    rows = scans.scan_of_detection
+    faded = Scans.from_detections(
+        TIMES[rows], scans.positions[rows], scans.bearings + 2.0 * (rows > 160)
+    )
+    assert ml_pda(scans, PAPER).reason is None
+    assert "Part of the window" in ml_pda(faded, PAPER).reason

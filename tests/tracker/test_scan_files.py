@@ -123,7 +123,12 @@ def test_options_settle_what_is_ambiguous(read):
     assert read(
         HEADER + "".join(f"\n{k},0,0,{k / 2}" for k in range(6)), bearing_unit="rad"
     ).bearings[2] == pytest.approx(1)
-    assert read("t;x;y;brg\n0;1,200;0;40\n1;1,300;0;41", decimal=",").positions[0, 0] == 1.2
+    assert (
+        read("t;x;y;brg\n0;1,200;0;40\n1;1,300;0;41", decimal=",", position_unit="m").positions[
+            0, 0
+        ]
+        == 1.2
+    )
 
 
 @pytest.mark.parametrize(
@@ -155,6 +160,11 @@ def test_options_settle_what_is_ambiguous(read):
         ("t,x,y,brg\n42394.5,0,0,40\n42394.5001,9,0,41", "spreadsheet"),
         ("t,x,y,brg\n1453723200000,0,0,40", "milliseconds"),
         ("t,lat,lon,brg\n0,95,0,40", "line 2: lat is '95'"),
+        (CLEAN.replace("8,1220.5", "#VALUE!,1220.5"), "line 5: time_s is '#VALUE!'"),
+        (dated("%M:%S"), "minutes:seconds"),
+        (dated("%H%M%S", NOON.replace(second=50)), "--time-unit hhmmss"),
+        ("date,t,x,y,brg\n2016-01-01,86399,0,0,40\n2016-01-02,3,20,0,41", "start again each day"),
+        ("t,X,Y,brg\n0,-5.4,49.5,40\n9,-5.41,49.51,41", "looks like degrees"),
         (CLEAN + "x" * 200_000, "line 8: is longer"),
         (b"PK\x03\x04 and so on", "spreadsheet"),
     ],
@@ -184,6 +194,28 @@ def test_true_bearings_from_latitude_and_longitude_find_the_target(read, latitud
     scans = read("\n".join(rows))
     found = scans.origin.to_degrees(ml_pda(scans, Sensor(0.1)).endpoints)[1]
     assert earth.inv(found[1], found[0], *target)[2] < 10
+
+
+def test_clocks_without_colons_or_hours_and_a_time_of_day_on_a_dated_file(read):
+    late = NOON.replace(second=50)
+    assert_clean(read(dated("%y%m%d,%H%M%S", late, "date,time"), time_unit="hhmmss"), NOON_S + 50)
+    assert_clean(read(dated("%d%m%y %H%M%S"), date_order="dmy"), NOON_S)
+    assert_clean(read(dated("%M:%S", late), time_unit="min"), 50)
+    assert len(read(dated("%Y-%m-%d %H:%M:%S"), start="12:00:08")) == 3
+
+
+def test_a_named_column_keeps_its_unit_or_is_refused(read):
+    assert (
+        read("t,Ost (feet),y,brg\n0,1000,0,40", columns={"east": "Ost (feet)"}).positions[0, 0]
+        == 304.8
+    )
+    with pytest.raises(InputError, match=r"unit of the column 'Ost \(cables\)'"):
+        read("t,Ost (cables),y,brg\n0,1000,0,40", columns={"east": "Ost (cables)"})
+
+
+def test_hemispheres_in_columns_of_their_own(read):
+    scans = read("t,lat,N/S,lon,E/W,brg\n0,50.5,S,1.25,W,40")
+    np.testing.assert_allclose(scans.origin.to_degrees(scans.positions), [[-50.5, -1.25]])
 
 
 def test_degrees_minutes_and_seconds(read):

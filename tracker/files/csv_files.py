@@ -1,7 +1,7 @@
 """CSV files of scans and of positions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,8 @@ CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
     "bearing_unit": ("deg", "rad"),
-    "time_unit": ("s", "ms", "min", "h"),
+    "time_unit": ("s", "ms", "min", "h", "hhmmss"),
+    "position_unit": ("m", "km", "yd", "ft", "nm"),
 }
 _RADIAN_SLACK = 0.01
 
@@ -31,6 +32,7 @@ class CsvOptions:
     date_order: str | None = None
     bearing_unit: str | None = None
     time_unit: str | None = None
+    position_unit: str | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns.keys() - ROLES.keys():
@@ -50,9 +52,7 @@ def parse_scans(text: str, options: CsvOptions) -> Scans:
         amplitudes = read_numbers(columns["amplitude"], mark, may_be_empty=True)
     origin = None
     if "east" in columns:
-        positions = np.column_stack(
-            [read_numbers(columns[role], mark) for role in ("east", "north")]
-        )
+        positions = _metres(columns, mark, options, may_be_missing=False)
     else:
         latitudes, longitudes = _degrees(columns, mark, may_be_missing=False)
         origin = Origin.near(latitudes, longitudes)
@@ -82,9 +82,7 @@ def parse_fixes(text: str, vessel: str | None, options: CsvOptions) -> tuple[Arr
         columns = {role: column.only(rows) for role, column in columns.items()}
     times = _times(columns, mark, options)
     if "east" in columns:
-        places = np.column_stack(
-            [read_numbers(columns[role], mark, True) for role in ("east", "north")]
-        )
+        places = _metres(columns, mark, options, may_be_missing=True)
     else:
         places = np.column_stack(_degrees(columns, mark, may_be_missing=True))
     known = ~np.isnan(places).any(axis=1)
@@ -123,8 +121,33 @@ def _columns(
 
 
 def _times(columns: Mapping[str, Column], mark: str, options: CsvOptions) -> Array:
-    unit = ROLES["time"][1].get(options.time_unit or "")
-    return read_times(columns["time"], columns.get("date"), mark, options.date_order, unit)
+    return read_times(
+        columns["time"], columns.get("date"), mark, options.date_order, options.time_unit
+    )
+
+
+def _metres(
+    columns: Mapping[str, Column], mark: str, options: CsvOptions, may_be_missing: bool
+) -> Array:
+    east, north = (
+        columns[role].in_unit(ROLES[role][1].get(options.position_unit or ""))
+        for role in ("east", "north")
+    )
+    places = np.column_stack(
+        [read_numbers(column, mark, may_be_missing) for column in (east, north)]
+    )
+    known = places[~np.isnan(places).any(axis=1)]
+    if (
+        east.unit is None
+        and len(known)
+        and (np.abs(known) <= (180, 90)).all()
+        and 0 < np.ptp(known, axis=0).max() < 2
+    ):
+        raise InputError(
+            f"{east.title} and {north.title} change by under 2, which looks like degrees; "
+            "expected the options --longitude-column and --latitude-column, or --position-unit"
+        )
+    return places
 
 
 def _degrees(columns: Mapping[str, Column], mark: str, may_be_missing: bool) -> list[Array]:
@@ -139,7 +162,13 @@ def _degrees(columns: Mapping[str, Column], mark: str, may_be_missing: bool) -> 
                 "" if cell.lower() in ("nan", "na", "n/a", "null", "none") else cell
                 for cell in column.cells
             ]
-            column = Column(column.title, column.unit, blanks, column.lines)
+            column = replace(column, cells=blanks)
+        if side := columns.get(f"{role} side"):
+            sided = [
+                cell and f"{cell} {letter}"
+                for cell, letter in zip(column.cells, side.cells, strict=True)
+            ]
+            column = replace(column, cells=sided)
         values = read_degrees(column, mark, hemispheres, may_be_missing)
         outside = np.abs(values) > most
         if may_be_missing:
@@ -151,8 +180,7 @@ def _degrees(columns: Mapping[str, Column], mark: str, may_be_missing: bool) -> 
 
 
 def _bearings(column: Column, mark: str, unit: str | None) -> Array:
-    if unit:
-        column = Column(column.title, ROLES["bearing"][1][unit], column.cells, column.lines)
+    column = column.in_unit(ROLES["bearing"][1].get(unit or ""))
     degrees = read_numbers(column, mark, may_be_empty=True)
     outside = np.abs(degrees) > 360.5
     if outside.any():

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tracker.errors import InputError, log, printable, quoted
-from tracker.files.dates import compact_time, describe_time, moment
+from tracker.files.dates import Time, compact_time, describe_time, moment, time_within
 from tracker.files.text import lines_of, located
 from tracker.geometry import KNOT, Array, bearing, length, path_positions
 from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
@@ -67,7 +67,7 @@ def parse_replay(text: str) -> Replay:
 
 
 def choose_contacts(
-    replay: Replay, own_ship: str | None, sensor: str | None, start: float | None, end: float | None
+    replay: Replay, own_ship: str | None, sensor: str | None, start: Time | None, end: Time | None
 ) -> list[Contact]:
     """The bearings of one own ship and one sensor in a span of time."""
     contacts = [contact for contact in replay.contacts if contact.bearings_deg]
@@ -78,14 +78,17 @@ def choose_contacts(
             else "it has no sensor records"
         )
         raise InputError(f"holds no bearings: {found}")
-    times = [contact.time for contact in contacts]
+    times = np.array([contact.time for contact in contacts])
+    first, last = time_within(start, times), time_within(end, times)
     contacts = [
-        c for c in contacts if (start is None or c.time >= start) and (end is None or c.time <= end)
+        c
+        for c in contacts
+        if (first is None or c.time >= first) and (last is None or c.time <= last)
     ]
     if not contacts:
         raise InputError(
-            f"holds no bearings in the time asked for; they run from {describe_time(min(times))} "
-            f"to {describe_time(max(times))}"
+            f"holds no bearings in the time asked for; they run from {describe_time(times.min())} "
+            f"to {describe_time(times.max())}"
         )
     own_ship = _choose("--own-ship", own_ship, (c.own_ship for c in contacts))
     contacts = [c for c in contacts if c.own_ship == own_ship]

@@ -52,6 +52,11 @@ def decimal_mark(columns: Iterable[Column], delimiter: str) -> str:
 
 def read_numbers(column: Column, mark: str, may_be_empty: bool = False) -> Array:
     """A column's finite numbers in our units, with NaN for an empty cell where that is allowed."""
+    if column.unit is not None and np.isnan(column.unit):
+        raise InputError(
+            f"the unit of the column {column.title!r} is not known; expected a usual one, or "
+            "the option --time-unit, --position-unit or --bearing-unit"
+        )
     joined = "\n".join(column.cells)
     if mark == "," and "." not in joined:
         joined, plain_mark = joined.replace(",", "."), True

@@ -1,18 +1,18 @@
 """One way in for every kind of scan file."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 
 from tracker.errors import InputError, log
 from tracker.files.csv_files import CsvOptions, parse_scans
-from tracker.files.dates import describe_time, parse_time
+from tracker.files.dates import Time, describe_time, time_within
 from tracker.files.debrief import Contact, as_scans, choose_contacts, parse_replay
 from tracker.files.text import PathLike, located, read_text
 from tracker.scans import Scans
 
-Time = float | str | datetime
+_REPLAY_RECORD = re.compile(r"^;SENSOR[23]?:", re.MULTILINE)
 
 
 def read_scans(
@@ -25,36 +25,36 @@ def read_scans(
     date_order: str | None = None,
     bearing_unit: str | None = None,
     time_unit: str | None = None,
+    position_unit: str | None = None,
     own_ship: str | None = None,
     sensor: str | None = None,
     own_ship_file: PathLike | None = None,
 ) -> Scans:
-    """Read a CSV scan file, or a Debrief Replay file if it ends in .rep or .dsf.
+    """Read a CSV scan file, or a Debrief Replay file (.rep or .dsf).
 
     Parameters
     ----------
     start, end : the span to keep, both included, as seconds or ISO 8601 times
-    columns, decimal, date_order, bearing_unit, time_unit : for a CSV file that leaves them open
+    columns, decimal, date_order, bearing_unit, time_unit, position_unit : what a CSV leaves open
     own_ship, sensor : which bearings to take from a Replay file that has several
     own_ship_file : the Replay file with the own ship's track, if `path` lacks it
     """
-    first, last = (None if time is None else parse_time(time) for time in (start, end))
-    if first is not None and last is not None and first >= last:
-        raise InputError(f"the span is from {start} to {end}; expected its start before its end")
-    options = CsvOptions(columns or {}, decimal, date_order, bearing_unit, time_unit)
+    options = CsvOptions(columns or {}, decimal, date_order, bearing_unit, time_unit, position_unit)
     with located(path):
         text = read_text(path)
-        if Path(path).suffix.lower() in (".rep", ".dsf"):
+        if Path(path).suffix.lower() in (".rep", ".dsf") or _REPLAY_RECORD.search(text, 0, 100_000):
             replay = parse_replay(text)
-            contacts = choose_contacts(replay, own_ship, sensor, first, last)
+            contacts = choose_contacts(replay, own_ship, sensor, start, end)
             fixes = replay.fixes.get(contacts[0].own_ship, [])
             if own_ship_file is not None:
                 fixes = _fixes_in(own_ship_file, contacts)
             elif not fixes and not all(contact.place for contact in contacts):
                 fixes = _fixes_beside(Path(path), contacts)
             return as_scans(contacts, fixes)
+        if own_ship or sensor or own_ship_file:
+            log.warning("%s is a CSV file, so the own ship and sensor chosen do not apply", path)
         scans = parse_scans(text, options)
-        window = scans.between(first, last)
+        window = scans.between(time_within(start, scans.times), time_within(end, scans.times))
         if not len(window):
             raise InputError(
                 "holds no scans in the time asked for; they run from "

@@ -1,10 +1,11 @@
 """A CSV file as people save it: find the header, the delimiter and the columns wanted."""
 
 import csv
+import math
 import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from operator import itemgetter
 
@@ -16,17 +17,17 @@ _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 200
 
 _SECONDS = {
-    **dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0),
-    **dict.fromkeys(["min", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hours"], 3600.0),
-    "ms": 1e-3,
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["min", "mins", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hrs", "hours"], 3600.0),
+    **dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3),
 }
 _METRES = {
     **dict.fromkeys(["m", "metres", "meters"], 1.0),
     **dict.fromkeys(["yd", "yds", "yards"], 0.9144),
     **dict.fromkeys(["nm", "nmi"], 1852.0),
-    "km": 1e3,
-    "ft": 0.3048,
+    **dict.fromkeys(["km", "kilometres", "kilometers"], 1e3),
+    **dict.fromkeys(["ft", "feet"], 0.3048),
 }
 _DEGREES = {"deg": 1.0, "degs": 1.0, "degrees": 1.0, "dd": 1.0}
 _ANGLES = {**_DEGREES, "rad": 57.29577951308232, "radians": 57.29577951308232}
@@ -54,13 +55,17 @@ class Column:
     """One column's cells, as text."""
 
     title: str
-    unit: float | None  # the size of the header's unit in ours, if it names one
+    unit: float | None  # the size of the header's unit in ours, if it names one; NaN if unknown
     cells: list[str]
     lines: Sequence[int]
 
     def fault(self, row: int, expected: str) -> InputError:
         value = quoted(self.cells[row]) if self.cells[row] else "empty"
         return InputError(f"line {self.lines[row]}: {self.title} is {value}; expected {expected}")
+
+    def in_unit(self, unit: float | None) -> "Column":
+        """The column with the header's unit replaced, if there is one to replace it with."""
+        return self if unit is None else replace(self, unit=unit)
 
     def only(self, rows: Sequence[int]) -> "Column":
         return Column(
@@ -78,6 +83,14 @@ def read_columns(
     """
     roles = ["time", "date", "east", "north", "latitude", "longitude", *needed, *optional]
     skipped, delimiter, header, places = _find_header(text, roles, needed, named)
+    _, first_row = next(_rows(text, skipped + 1, delimiter), (0, []))
+    for role, letters in (("latitude", ["N", "S"]), ("longitude", ["E", "W"])):
+        beside = places.get(role, len(header)) + 1
+        if (
+            beside < min(len(first_row), len(header))
+            and first_row[beside].strip().upper() in letters
+        ):
+            places[f"{role} side"] = beside
     cells: list[str] = []
     wanted = itemgetter(*places.values())
     least = 1 + max(place for role, place in places.items() if role not in optional)
@@ -106,14 +119,20 @@ def read_columns(
     columns = {}
     for k, (role, place) in enumerate(places.items()):
         title, own = header[place].strip(), list(map(str.strip, cells[k :: len(places)]))
-        columns[role] = Column(title, _name_and_unit(title, role)[1], own, lines)
+        columns[role] = Column(title, _name_and_unit(title, role.split()[0])[1], own, lines)
     return columns, delimiter
 
 
 def _rows(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold anything, less comments, each with its line number."""
     lines = islice(lines_of(text, MAX_ROW_CHARACTERS), skipped, None)
-    bare = ("\n" if line[0] == "#" else line.lstrip(" ") for line in lines)
+    # A spreadsheet's #VALUE! starts like a comment, but has a row's delimiters.
+    bare = (
+        "\n"
+        if line[0] == "#" and (line[1:2] == " " or line.count(delimiter) < 3)
+        else line.lstrip(" ")
+        for line in lines
+    )
     reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True)
     number = skipped
     try:
@@ -175,7 +194,9 @@ def _name_and_unit(title: str, role: str) -> tuple[str, float | None]:
     words = [word for word in re.findall(r"[^\W_]+", spaced) if word not in _FILLER]
     if len(words) > 1 and words[-1] in units:
         return "".join(words[:-1]), units[words[-1]]
-    return "".join(words), None
+    bracket = re.search(r"[(\[]\s*([^\W\d_]+)[^()]*[)\]]\s*$", spaced)
+    is_unknown = bracket and bracket[1] not in _FILLER and role not in ("latitude", "longitude")
+    return "".join(words), math.nan if units and is_unknown else None
 
 
 def _places(

@@ -5,14 +5,14 @@ settles it. Without a clear target the fine grid covers everything.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tracker.acceptance import threshold
 from tracker.errors import InputError
 from tracker.geometry import TWO_PI, Array
-from tracker.likelihood import log_weights, predicted_bearings, scan_log_ratios, uses_amplitudes
+from tracker.likelihood import log_weights, uses_amplitudes, weakest_fifth
 from tracker.scan_statistics import statistics_of
 from tracker.scans import Scans
 from tracker.search.climb import climb
@@ -23,6 +23,7 @@ from tracker.sensor import Sensor
 
 _COARSE_BINS, _FEWEST_BINS, _MOST_BINS = 128, 64, 720
 _COARSE_PEAKS, _NEARBY_PEAKS, _FINE_PEAKS = 10, 6, 120
+_WIDE_BLURS = (math.radians(4), math.radians(15))
 _NEARBY = math.radians(24)
 # A track is clear when clutter would reach it exp(12) times less often than the threshold.
 _CLEAR = 12.0
@@ -66,6 +67,11 @@ def maximise(
         search.refine_peaks(nearby, fine_table, _NEARBY_PEAKS)
     else:
         search.refine_peaks(grid.sweep(fine_table), fine_table, _FINE_PEAKS)
+        if search.best_value > limit.level and not search.holds_throughout():
+            # A partial match: the rest of the track may be within reach of a much wider blur.
+            starts = np.vstack([search.best, grid.peaks(coarse, coarse_table, _FINE_PEAKS // 2)])
+            for blur in _WIDE_BLURS:
+                search.refine(starts, blur)
     if not np.isfinite(search.best_value):
         raise InputError(
             f"no target stays from {bounds.min_range_m:g} to {bounds.max_range_m:g} m of the "
@@ -92,9 +98,7 @@ class _Search:
 
     def holds_throughout(self) -> bool:
         """Whether each fifth of the window supports the best track: a partial match does not."""
-        predicted = predicted_bearings(to_state(self.best, self.scans), self.scans)
-        ratios = scan_log_ratios(predicted, self.scans, self.sensor)
-        return all(part.sum() >= 0 for part in np.array_split(ratios, 5))
+        return weakest_fifth(to_state(self.best, self.scans), self.scans, self.sensor) >= 0
 
     def refine_peaks(self, sweep: Sweep, table: Array, count: int) -> None:
         self.refine(self.grid.peaks(sweep, table, count), sweep.bin_width)
@@ -102,6 +106,14 @@ class _Search:
     def refine(self, tracks: Array, blur: float) -> None:
         """Climb from each track while the blur falls to the sensor's own, dropping the worst."""
         scans, bounds, sigma = self.scans, self.bounds, self.sensor.sigma
+        # The grid allows more speed than a tight bound does, so that comes down in steps too.
+        speed = self.grid.top_speed
+        while speed > 1.5 * bounds.max_speed_m_s:
+            looser = replace(bounds, max_speed_m_s=min(speed, 1e4))
+            tracks, _ = climb(
+                tracks, scans, looser, self.soft_log_weights, self.soft_miss, max(blur, sigma), 0.3
+            )
+            speed /= 2
         while blur > 1.5 * sigma:
             tracks, _ = climb(
                 tracks, scans, bounds, self.soft_log_weights, self.soft_miss, blur, 0.3

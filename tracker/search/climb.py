@@ -8,7 +8,7 @@ import numpy as np
 from tracker.compiled import kernel
 from tracker.geometry import TWO_PI, Array, as_complex, window_fraction
 from tracker.scans import Scans
-from tracker.search.space import SearchBounds
+from tracker.search.space import SearchBounds, to_polar, to_state
 
 # Fractions of the window, platform positions, scan offsets, bearings and log weights.
 Window = tuple[Array, Array, Array, Array, Array]
@@ -41,9 +41,14 @@ def climb(
     reach = bounds.max_speed_m_s * float(scans.times[-1] - scans.times[0])
     limits = (1 / bounds.max_range_m, 1 / bounds.min_range_m, reach)
     tracks = tracks.copy()
-    values = np.array(
-        [_climb(track, window, limits, sigma, min(gate, np.pi), tolerance) for track in tracks]
-    )
+    values = np.empty(len(tracks))
+    for k, track in enumerate(tracks):
+        values[k] = _climb(track, window, limits, sigma, min(gate, np.pi), tolerance)
+        if values[k] == -np.inf:
+            # No step reached the speed limit from here, so start again from a target at rest.
+            ends = to_state(track, scans).reshape(2, 2)
+            track[:] = to_polar(np.tile(ends.mean(axis=0), 2), scans)
+            values[k] = _climb(track, window, limits, sigma, min(gate, np.pi), tolerance)
     order = np.argsort(-values)[: np.isfinite(values).sum()]
     return tracks[order], values[order] + len(scans) * math.log(miss)
 

@@ -67,6 +67,7 @@ class Grid:
         self._off_chord = platform - fractions * self._travel
         # Slack keeps a node near every admissible track when the bounds are tight.
         reach = max(1.05 * bounds.max_speed_m_s * duration, np.abs(platform).max())
+        self.top_speed = float(reach / duration)
         self._limits = (bounds.min_range_m / 1.3, bounds.max_range_m * 1.3, float(reach))
         self._scratch = (np.zeros((6, _NODES), np.float32), np.zeros(_NODES, np.uint32))
 
