@@ -11,7 +11,8 @@ from eavesdropper.observation import Observation
 from tracker.geometry import Array, as_complex
 
 _NOTHING = np.empty((0, 0, 0))
-_FALSE_REJECTION = 1e-5
+# One report has few numbers to spare, so a foreign matrix passes a lenient test too easily.
+_FALSE_REJECTION, _FALSE_REJECTION_OF_ONE = 1e-5, 1e-3
 # Estimates closer than this are one estimate: they give no parallax.
 _SAME_ESTIMATE_M = 1e-4
 
@@ -107,7 +108,8 @@ class Evidence:
 
     def limit(self, unknowns: int) -> float:
         """The chi-square past which such a model is rejected."""
-        return float(chdtri(max(self.spare(unknowns), 1), _FALSE_REJECTION))
+        chance = _FALSE_REJECTION if len(self) > 1 else _FALSE_REJECTION_OF_ONE
+        return float(chdtri(max(self.spare(unknowns), 1), chance))
 
     def weights(self, slack: float) -> Array:
         """(reports, 10, 10) matrices that turn errors in the entries into unit noise.

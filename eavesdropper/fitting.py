@@ -171,7 +171,7 @@ def tighten(fit: Fit) -> Fit:
     while True:
         # An exact report's noise floor is generous, so there is nothing to gain far below it.
         final = fit.slack == 0 and not fit.evidence.is_exact
-        fit = minimise(fit, 100, 1e-3, damping) if final else minimise(fit, 60, 0.03, damping)
+        fit = minimise(fit, 300, 1e-3, damping) if final else minimise(fit, 60, 0.03, damping)
         if fit.slack == 0 or not fit.within_limit:
             return fit
         needed = min(fit.slack / _TIGHTENING, 3 * fit.mismatch)

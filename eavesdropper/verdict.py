@@ -24,6 +24,7 @@ _CLOSE_RIVAL, _ANY_RIVAL = 6.0, 12.0
 _FEWEST_SCANS = 8
 _TWO_LEG_UNKNOWNS = 7
 _CLEAR_TURN = 4.0
+_NEARLY_SINGULAR = 0.1
 
 TWO_LEGS = "two legs with an instant turn"
 EQUAL_SPEEDS = "equal speeds on the two legs, which these reports cannot test"
@@ -184,6 +185,9 @@ class _Judge:
                 self.blank, verdict="no_fit", reason="No track of any model comes near the reports."
             )
         nearest = self.selection.fits[0]
+        if len(nearest.evidence) == 1 and nearest.evidence.observations[0].blur > _NEARLY_SINGULAR:
+            reason = "Rounding or loss leaves the matrix nearly singular, so it holds too little."
+            return self._offer(self._scaled(nearest), "unobservable", reason=reason)
         reason = (
             "No track of the models tried, a free path included, explains the reports to "
             "their precision."

@@ -4,11 +4,12 @@ A platform state is the paper's x_P^s: east and north at the first scan, speed, 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tracker.fisher import fisher_information
-from tracker.geometry import Array, bearing, direction, length, path_positions
+from tracker.geometry import Array, bearing, direction, length
 
 # Lemma 2: J11, J22, J33, J44, J12, J13, J14, J24, J34. Proposition 3: how often each occurs.
 _ROWS, _COLUMNS = [0, 1, 2, 3, 0, 0, 0, 1, 2], [0, 1, 2, 3, 1, 2, 3, 3, 3]
@@ -33,6 +34,11 @@ class Problem:
     def corner_times(self) -> Array:
         return np.array([self.times[0], self.turn_time, self.times[-1]])
 
+    @cached_property
+    def _time_on_legs(self) -> Array:
+        first = np.minimum(self.times, self.turn_time) - self.times[0]
+        return np.column_stack([first, self.times - self.times[0] - first])
+
     def waypoints(self, platform: Array) -> Array:
         """The two-leg motion model: (3, 3) time, east and north at the start, turn and end."""
         times = self.corner_times
@@ -47,7 +53,7 @@ class Problem:
 
     def unit_entries(self, platform: Array) -> Array:
         """j_u: the independent entries of the FIM at alpha = 1."""
-        positions = path_positions(self.waypoints(platform), self.times)
+        positions = platform[:2] + platform[2] * self._time_on_legs @ direction(platform[3:])
         return independent_entries(fisher_information(self.target, self.times, positions))
 
     def best_alpha(self, platform: Array) -> float:

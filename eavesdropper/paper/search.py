@@ -13,7 +13,7 @@ from tracker.report import Report
 
 Progress = Callable[[list[int]], Iterable[int]]
 
-_MOST_ITERATIONS, _SCOUTING_ITERATIONS = 3000, 500
+_MOST_ITERATIONS, _SCOUTING_ITERATIONS = 1500, 400
 _COARSE_TURNS = 12
 
 
@@ -54,8 +54,8 @@ def descend(problem: Problem, start: Array, iterations: int = _MOST_ITERATIONS) 
         callback=lambda x: history.append(x.copy()),
         options={
             "initial_simplex": np.vstack([history[0], np.eye(5)]),
-            "xatol": 1e-6,
-            "fatol": 1e-14,
+            "xatol": 1e-5,
+            "fatol": 1e-12,
             "maxiter": iterations,
         },
     )
