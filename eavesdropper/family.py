@@ -27,6 +27,8 @@ def candidate(fit: Fit, root_alpha: float | None = None) -> Candidate:
 
 def within_bounds(track: Candidate, hints: Hints, margin: float = 1e-9) -> bool:
     """Whether alpha and the speeds are within the hints, give or take a fraction."""
+    if not (hints.alpha_bounds or hints.speed_bounds):
+        return True
     speeds = np.hypot(*track.velocities.T)
     # A curved path's knots are too close for their speeds to be trusted one by one.
     speeds = speeds if len(speeds) <= 8 else np.array([track.speed])

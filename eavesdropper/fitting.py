@@ -141,7 +141,8 @@ def minimise(
         if not reduced[:, size] @ reduced[:, size] > enough:
             break
         stacked = np.vstack([reduced, np.zeros((size, size + 1))])
-        for _ in range(14):
+        # Within the noise of the arithmetic, more damping would find no better step.
+        for _ in range(14 if cost > 1 else 3):
             stacked[len(reduced) + diagonal, diagonal] = damping
             factor = _triangle(stacked)
             upper = factor[:size, :size]
@@ -171,7 +172,11 @@ def tighten(fit: Fit) -> Fit:
     while True:
         # An exact report's noise floor is generous, so there is nothing to gain far below it.
         final = fit.slack == 0 and not fit.evidence.is_exact
-        fit = minimise(fit, 300, 1e-3, damping) if final else minimise(fit, 60, 0.03, damping)
+        fit = (
+            minimise(fit, 300, 1e-3, damping)
+            if final
+            else minimise(fit, 60, 0.03 if fit.slack else 0.2, damping)
+        )
         if fit.slack == 0 or not fit.within_limit:
             return fit
         needed = min(fit.slack / _TIGHTENING, 3 * fit.mismatch)

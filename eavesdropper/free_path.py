@@ -22,7 +22,8 @@ _LOOSEST_ANSWER = 3e-3
 def path_knots(evidence: Evidence, most: int = _MOST_KNOTS) -> Array:
     """Knots on evenly chosen scans."""
     scans = evidence.scan_fractions
-    return scans[np.unique(np.linspace(0, len(scans) - 1, most).round().astype(int))]
+    count = min(most, len(scans))
+    return scans[(2 * np.arange(count) * (len(scans) - 1) + count - 1) // (2 * count - 2)]
 
 
 def fit_free_path(start: Fit) -> tuple[Fit, bool]:

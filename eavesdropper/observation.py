@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from eavesdropper.moments import COLUMNS, FIM_BASIS, ROWS
-from tracker.fisher import SINGULAR_CONDITION, is_singular
-from tracker.geometry import Array, length, to_endpoints
+from tracker.fisher import SINGULAR_CONDITION, is_singular, symmetric_inverse
+from tracker.geometry import Array, from_endpoints, length, to_endpoints
 from tracker.report import Report, rounding_steps
 
 _EPSILON = float(np.finfo(float).eps)
 # A relative step below this is the noise of double precision, not rounding.
 _FULL_PRECISION = 3e-14
+# A singular matrix is weighted as if its thinnest direction were this share of its widest.
+_SINGULAR_FLOOR = 1e-6
 _UNIFORM_DEVIATION = 1 / np.sqrt(12)
 # A FIM's entries (0, 3) and (1, 2) are the same number (the paper's Lemma 2).
 _TWINS = [3, 5]
@@ -62,8 +64,7 @@ def observe(report: Report) -> Observation:
     sent = (sent + sent.T) / 2
     steps = rounding_steps(report.matrix, report.digits)
     steps = np.where(np.isnan(report.matrix), steps.T, steps)
-    size = np.abs(np.nan_to_num(sent))
-    is_exact = bool((steps <= _FULL_PRECISION * size)[size > 0].all())
+    is_exact = not ((steps > _FULL_PRECISION * np.abs(sent)) & (sent != 0)).any()
     frame, is_covariance = to_endpoints(report.frame, report.duration), report.kind == "covariance"
     state_deviations, state_looks_chosen = _state_precision(report, frame, is_exact)
     if not is_covariance:
@@ -73,7 +74,8 @@ def observe(report: Report) -> Observation:
     is_complete = not np.isnan(sent).any()
     if is_exact and is_complete and not (is_covariance and is_singular(sent)):
         # Nothing is lost by converting an exact matrix, and the fit is nearer linear in this form.
-        sent = report.converted("fim", "endpoints").matrix
+        back = from_endpoints(report.frame, report.duration)
+        sent = symmetric_inverse(frame @ sent @ frame.T) if is_covariance else back.T @ sent @ back
         frame, is_covariance = np.eye(4), False
     deviations = np.zeros((4, 4)) if is_exact else steps * _UNIFORM_DEVIATION
 
@@ -98,9 +100,6 @@ def observe(report: Report) -> Observation:
         state_deviations,
         state_looks_chosen,
     )
-
-
-_SINGULAR_FLOOR = 1e-6
 
 
 def _definite_root(sent: Array, deviations: Array, axes: Array) -> tuple[Array, float, float]:

@@ -68,6 +68,8 @@ def scans_at_the_ends(fit: Fit) -> tuple[int, int]:
 def with_ends_unfolded(fit: Fit) -> Fit:
     """A leg of one scan fits as well on the far side of the target; bring it back."""
     knots, d, s = unpack(fit.layout)
+    if (d[1:] * d[:-1].conj()).real.min() >= 0:
+        return fit
     ends = zip((0, -1), (1, -2), scans_at_the_ends(fit), strict=True)
     folded = [
         end for end, inner, scans in ends if scans < 2 and (d[end] * np.conj(d[inner])).real < 0

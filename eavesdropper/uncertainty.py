@@ -51,7 +51,8 @@ def spread_of(fit: Fit) -> Spread:
         changes, shares = _with_wander(fit, fractions, to_track, changes)
         changes *= 1 if fit.model.name == "two_legs" else _WANDERING_MARGIN
     _, d, s = unpack(resample(fit.layout, fractions))
-    errors = np.abs((d[:, None] + changes[:-1]) / (s + changes[-1].real) - d[:, None] / s)
+    by_scale = changes[-1].real / s
+    errors = np.abs(changes[:-1] - d[:, None] * by_scale) / np.abs(s * (1 + by_scale))
     errors = np.fmin(np.vstack([errors, errors.mean(axis=0)]), np.inf)
     points = np.maximum(_upper_points(errors, shares), _LEAST_RADIUS_M)
     return Spread(float(points[-1]), fractions, points[:-1])

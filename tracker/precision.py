@@ -1,5 +1,6 @@
 """How numbers are rounded for sending, and how finely a receiver can tell that they were."""
 
+import math
 from decimal import Decimal
 
 import numpy as np
@@ -12,9 +13,10 @@ def round_to_digits(values: Array, digits: int) -> Array:
     return np.reshape([float(f"{value:.{digits - 1}e}") for value in values.flat], values.shape)
 
 
-def digits_shown(values: Array) -> int:
-    """The most significant digits that any of the values needs."""
-    return max((len(number.as_tuple().digits) for number in _decimals(values)), default=1)
+def _is_unrounded(values: Array) -> bool:
+    """A quick test that even the smallest value has all the digits of a double."""
+    least = min((abs(value) for value in values.ravel().tolist() if abs(value) > 0), default=0.0)
+    return float(f"{least:.13e}") != least and math.frexp(least)[0] * 2**24 % 1 != 0
 
 
 def rounding_steps(values: Array, digits: int | None = None) -> Array:
@@ -23,6 +25,8 @@ def rounding_steps(values: Array, digits: int | None = None) -> Array:
     Without `digits`, the values themselves show it. They may have been cut to significant digits,
     to a number of decimal places or to float32, and each gets the widest step that they all allow.
     """
+    if digits is None and _is_unrounded(values):
+        return np.zeros(values.shape)
     size = np.abs(np.nan_to_num(values))
     nonzero = size > 0
     if not nonzero.any():

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Report:
         """Seconds from the first scan to the last."""
         return float(self.times[-1] - self.times[0])
 
-    @property
+    @cached_property
     def endpoints(self) -> Array:
         """(2, 2) the estimated target at the first scan and at the last."""
         return (to_endpoints(self.frame, self.duration) @ self.state).reshape(2, 2)

@@ -20,7 +20,7 @@ from tracker.scans import Scans
 from tracker.search.space import SearchBounds
 from tracker.search.tables import BINS_PER_SLOPE, LANES, SEGMENTS, SLOPES
 
-_NODES = SEGMENTS + 1
+_NODES, _BATCH = SEGMENTS + 1, 64
 # Steps in bins. Each moves a track's bearings by about one bin, averaged over the window.
 _SWING_STEP, _BEND_STEP, _LINE_STEP = 3.5, 3.0, 1.3
 # A rotated track is only nearly admissible, so neighbouring centres overlap by half.
@@ -69,7 +69,12 @@ class Grid:
         reach = max(1.05 * bounds.max_speed_m_s * duration, np.abs(platform).max())
         self.top_speed = float(reach / duration)
         self._limits = (bounds.min_range_m / 1.3, bounds.max_range_m * 1.3, float(reach))
-        self._scratch = (np.zeros((6, _NODES), np.float32), np.zeros(_NODES, np.uint32))
+        self._scratch = (
+            np.zeros((5, _NODES), np.float32),
+            np.zeros(_BATCH, np.float32),
+            np.zeros(_BATCH * _NODES + 1, np.float32),
+            np.zeros(_BATCH * _NODES, np.uint32),
+        )
 
     def sweep(self, table: Array, near: Array | None = None, within: float = np.pi) -> Sweep:
         """Score every node, or those `within` an angle of the centre, swing and bend `near`."""
@@ -205,7 +210,7 @@ def _score_line(
     table: Array,
     ends: tuple[complex, complex, complex, complex],
     off_chord: Array,
-    scratch: tuple[Array, Array],
+    scratch: tuple[Array, ...],
     lanes: tuple[int, int],
 ) -> tuple[int, int, float, float]:
     """The best score on a line of tracks, its lane, its place on the line, and the line's length.
@@ -213,7 +218,7 @@ def _score_line(
     The arithmetic is kept narrow, and loop lengths are read from arrays, so that loops vectorise.
     """
     single, whole = np.float32, np.int32
-    work, starts = scratch
+    work, places, angles, starts = scratch
     nodes, row = work.shape[1], whole(table.shape[2])
     bins = single(row - LANES)
     per_radian, per_bin = single(bins / TWO_PI), single(1 / bins)
@@ -238,40 +243,41 @@ def _score_line(
 
     best, best_place = whole(-1), 0.0
     samples = int(line_length * per_radian / _LINE_STEP) + 1
-    for sample in range(samples):
-        # By the law of sines, these places are evenly spaced in the bearing that changes most.
-        share = (sample + 0.5) / samples
-        toward = one_range * _rough_sine(share * spread)
-        place = single(toward / (toward + other_range * _rough_sine((1 - share) * spread)))
-        for k in range(nodes):
-            north = work[0, k] + place * (work[2, k] - work[0, k])
-            east = work[1, k] + place * (work[3, k] - work[1, k])
-            work[4, k] = _rough_angle(east, north) * per_radian
-        # One pass more than the segments fills a vector. It reads the spare last row of `work`.
-        for k in range(nodes):
-            change = work[4, k + 1] - work[4, k]
+    # Each stage runs over a batch of samples, so that none waits on the one before.
+    for first in range(0, samples, _BATCH):
+        batch = min(samples - first, _BATCH)
+        for j in range(batch):
+            # By the law of sines, these places are evenly spaced in the bearing that changes most.
+            share = (first + j + 0.5) / samples
+            toward = one_range * _rough_sine(share * spread)
+            places[j] = toward / (toward + other_range * _rough_sine((1 - share) * spread))
+        for j in range(batch):
+            place = places[j]
+            for k in range(nodes):
+                north = work[0, k] + place * (work[2, k] - work[0, k])
+                east = work[1, k] + place * (work[3, k] - work[1, k])
+                angles[np.uint64(j * _NODES + k)] = _rough_angle(east, north) * per_radian
+        # Every sixteenth entry spans two samples and is not used.
+        for i in range(np.uint64(batch * _NODES)):
+            change = angles[i + np.uint64(1)] - angles[i]
             change -= bins * np.rint(change * per_bin)
             slope = min(max(change / single(BINS_PER_SLOPE), single(-SLOPES)), single(SLOPES))
-            start = work[4, k] + change / single(2) + single(0.5 - LANES // 2)
+            start = angles[i] + change / single(2) + single(0.5 - LANES // 2)
             start = min(max(start - bins * np.floor(start * per_bin), single(0)), bins)
-            line = whole(whole(k) * whole(2 * SLOPES + 1) + whole(slope + single(SLOPES + 0.5)))
-            starts[k] = line * row + whole(start)
-        found = _best_lane(table, starts, lanes)
-        if found > best:
-            best, best_place = found, float(place)
+            line = whole(whole(i) % whole(_NODES)) * whole(2 * SLOPES + 1)
+            starts[i] = (line + whole(slope + single(SLOPES + 0.5))) * row + whole(start)
+        for j in range(batch):
+            # One maximum of score * LANES + lane finds both.
+            found = whole(-1)
+            for lane in range(np.uint64(lanes[0]), np.uint64(lanes[1])):
+                total = np.int16(0)
+                for k in range(SEGMENTS):
+                    entry = np.uint64(starts[np.uint64(j * _NODES + k)]) + lane
+                    total = np.int16(total + table[0, 0, entry])
+                found = max(found, whole(whole(total) * LANES + whole(lane)))
+            if found > best:
+                best, best_place = found, float(places[j])
     return int(best) // LANES, int(best) % LANES, best_place, line_length
-
-
-@kernel
-def _best_lane(table: Array, starts: Array, lanes: tuple[int, int]) -> np.int32:
-    """The greatest of score * LANES + lane: one maximum finds both."""
-    best = np.int32(-1)
-    for lane in range(np.uint64(lanes[0]), np.uint64(lanes[1])):
-        total = np.int16(0)
-        for k in range(SEGMENTS):
-            total = np.int16(total + table[0, 0, np.uint64(starts[k]) + lane])
-        best = max(best, np.int32(np.int32(total) * LANES + np.int32(lane)))
-    return best
 
 
 @kernel
@@ -291,7 +297,7 @@ def _sweep(
     off_chord: Array,
     travel: complex,
     limits: tuple[float, float, float],
-    scratch: tuple[Array, Array],
+    scratch: tuple[Array, ...],
     lanes: tuple[int, int],
 ) -> int:
     width = TWO_PI / (table.shape[2] - LANES)
@@ -323,7 +329,7 @@ def _peaks(
     off_chord: Array,
     travel: complex,
     limits: tuple[float, float, float],
-    scratch: tuple[Array, Array],
+    scratch: tuple[Array, ...],
     lanes: tuple[int, int],
 ) -> int:
     """Turn nodes, best first, into real tracks at their own rotation, skipping near repeats."""
