@@ -6,31 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from eavesdropper.explanations import assumptions, too_little, why_nothing_fits, why_scale_is_open
 from eavesdropper.family import candidate, family_of, within_bounds
 from eavesdropper.fitting import Fit, tighten
 from eavesdropper.free_path import path_knots
 from eavesdropper.hints import Hints
-from eavesdropper.models import EqualSpeedLegs, unpack
 from eavesdropper.observation import Observation
 from eavesdropper.result import Identification, Verdict
 from eavesdropper.selection import Selection, select
 from eavesdropper.two_legs import ranked, scans_at_the_ends, with_ends_unfolded, with_equal_speeds
 from eavesdropper.uncertainty import Spread, spread_of, turn_significance
+from tracker.geometry import Array
 
 # A track counts as identified when its radius is below this share of its range to the target.
 _WIDEST_RADIUS = 0.05
 # Rivals within these amounts of chi-square widen the radius, or make the answer ambiguous.
 _CLOSE_RIVAL, _ANY_RIVAL = 6.0, 12.0
-_FEWEST_SCANS = 8
-_TWO_LEG_UNKNOWNS = 7
 _CLEAR_TURN = 4.0
 _NEARLY_SINGULAR = 0.1
-
-TWO_LEGS = "two legs with an instant turn"
-EQUAL_SPEEDS = "equal speeds on the two legs, which these reports cannot test"
-NO_TURN = (
-    "The reports show no turn across the line of sight, and a straight platform is unobservable."
-)
 
 
 def solve(
@@ -48,21 +41,6 @@ def solve(
         return _Judge(blank, selection, hints).answer()
 
 
-def too_little(observations: Sequence[Observation]) -> str | None:
-    """Why no fit is worth trying, if that is so."""
-    if all(o.is_singular for o in observations):
-        return NO_TURN
-    if max(len(o.report.times) for o in observations) < _FEWEST_SCANS:
-        return f"No report rests on {_FEWEST_SCANS} scans or more, which is too few to fix a path."
-    count = sum(o.independent_entries for o in observations)
-    if count <= _TWO_LEG_UNKNOWNS + 1:
-        return (
-            f"The reports hold {count} independent matrix entries, too few to fit and check the "
-            f"{_TWO_LEG_UNKNOWNS} numbers of a two-leg shape."
-        )
-    return None
-
-
 class _Judge:
     def __init__(self, blank: Identification, selection: Selection, hints: Hints) -> None:
         self.blank, self.selection, self.hints = blank, selection, hints
@@ -78,13 +56,11 @@ class _Judge:
             and not best.evidence.is_exact
             and not turn_significance(best) > _CLEAR_TURN
         ):
-            reason = (
-                "The reports are too coarse to show a turn, so the platform may be "
-                "sailing straight."
-            )
+            reason = "The reports are too coarse to tell the platform from one that never turns."
             return self._offer(self._scaled(best), "unobservable", reason=reason), None
         answer = self._single_out(fits) if has_parallax or not has_two_legs else None
         if answer and answer.verdict == "identified":
+            # A rival may have won on the bounds, and then the next update starts afresh.
             return answer, best if answer.alpha == candidate(best).alpha else None
         if answer and not has_two_legs:
             return answer, None
@@ -142,42 +118,17 @@ class _Judge:
             reason = "No track with the shape that fits the reports lies within the bounds given."
             return self._offer(self._scaled(best), "no_fit", reason=reason)
         guess = (steady or [best])[0]
-        is_loose = _has_scale(guess) and (
-            spread_of(guess).radius < guess.mean_range or not best.evidence.is_exact
+        # On the stealthy line the scale from equal speeds is 0 / 0, and means nothing.
+        means_something = _has_scale(guess) and (
+            not best.evidence.is_exact or spread_of(guess).radius < guess.mean_range
         )
-        usable = _has_scale(guess) and within_bounds(candidate(guess), self.hints)
-        answer = self._offer(guess, "unobservable", family=family)
-        if not (is_loose and usable):
-            middle = min(
-                family, key=lambda member: abs(member.speed - np.median([m.speed for m in family]))
-            )
-            answer = replace(answer, waypoints=middle.waypoints, alpha=middle.alpha)
-            answer = replace(answer, assumes=self._assumptions(best))
-        return replace(answer, reason=self._why_undetermined(best, is_loose and not usable))
-
-    def _why_undetermined(self, best: Fit, out_of_bounds: bool) -> str:
-        evidence = best.evidence
-        _, d, _ = unpack(best.layout)
-        knots = best.layout[: len(d)]
-        change = np.diff(np.diff(d) / np.diff(knots))[0]
-        along = abs(np.cos(np.angle(change * np.conj(evidence.reference_run))))
-        if abs(evidence.reference_run) < 1e-3 * evidence.duration:
-            cause = "The target is estimated to be at rest"
-        elif best.model.name == "two_legs" and along < (1e-3 if evidence.is_exact else 0.1):
-            cause = (
-                f"The platform is {'' if along < 1e-3 else 'nearly '}stealthy (its change "
-                "of velocity "
-                "is at right angles to the target's velocity)"
-            )
-        elif not self._has_two_speeds(best):
-            cause = "The turn is too near an end of the window to give both legs a speed"
-        elif out_of_bounds:
-            cause = "No track with equal speeds lies within the bounds given"
-        elif evidence.extras and not evidence.has_own_alphas:
-            cause = "The matrix and state are too coarse for this geometry"
-        else:
-            cause = "The reports are too few or too coarse for this geometry"
-        return f"{cause}, so a family of tracks at different ranges fits."
+        out_of_bounds = means_something and not within_bounds(candidate(guess), self.hints)
+        reason = why_scale_is_open(best, self._has_two_speeds(best), out_of_bounds)
+        if means_something and not out_of_bounds:
+            return self._offer(guess, "unobservable", family=family, reason=reason)
+        middle = sorted(family, key=lambda member: member.speed)[len(family) // 2]
+        answer = self._offer(best, "unobservable", family=family, reason=reason)
+        return replace(answer, waypoints=middle.waypoints, alpha=middle.alpha)
 
     def _no_fit(self) -> Identification:
         if not self.selection.fits:
@@ -188,13 +139,7 @@ class _Judge:
         if len(nearest.evidence) == 1 and nearest.evidence.observations[0].blur > _NEARLY_SINGULAR:
             reason = "Rounding or loss leaves the matrix nearly singular, so it holds too little."
             return self._offer(self._scaled(nearest), "unobservable", reason=reason)
-        reason = (
-            "No track of the models tried, a free path included, explains the reports to "
-            "their precision."
-            if nearest.evidence.has_parallax
-            else "Neither two legs nor a constant turn explains the matrix, and a freer path needs "
-            "reports at different estimates."
-        )
+        reason = why_nothing_fits(nearest.evidence.has_parallax)
         return self._offer(self._scaled(nearest), "no_fit", reason=reason)
 
     def _scaled(self, fit: Fit) -> Fit:
@@ -213,30 +158,12 @@ class _Judge:
             alpha=track.alpha if track else None,
             model=fit.model.name,
             misfit=misfit if np.isfinite(misfit) else None,
-            assumes=self._assumptions(fit),
+            assumes=assumptions(
+                fit, self.hints, self.selection.turn is not None, self.blank.reports_used
+            ),
             reports_used=len(evidence),
             **more,
         )
-
-    def _assumptions(self, fit: Fit) -> tuple[str, ...]:
-        evidence, name = fit.evidence, fit.model.name
-        motions = {
-            "two_legs": TWO_LEGS,
-            "constant_turn": "a constant speed and rate of turn",
-            "free_path": "a smooth path",
-        }
-        statements = {
-            motions.get(name, f"{name.replace('_', ' ')} with instant turns"): True,
-            EQUAL_SPEEDS: isinstance(fit.model, EqualSpeedLegs),
-            "the turn time given": name == "two_legs" and self.selection.turn is not None,
-            "one report that contradicts the rest is wrong": len(evidence)
-            < self.blank.reports_used,
-            "the bounds given": bool(self.hints.alpha_bounds or self.hints.speed_bounds),
-            "one alpha for all reports": len(evidence) > 1 and not evidence.has_own_alphas,
-            "a state that is exact although its numbers are round": evidence.trusts_round_states,
-            "each matrix comes from the bearings' FIM at the published state": True,
-        }
-        return tuple(statement for statement, holds in statements.items() if holds)
 
 
 def _has_scale(fit: Fit) -> bool:
@@ -253,7 +180,7 @@ def _distance(one: Fit, other: Fit) -> float:
     return float(np.abs(one.platform(fractions) - other.platform(fractions)).mean())
 
 
-def _band(fit: Fit, spread: Spread) -> np.ndarray:
+def _band(fit: Fit, spread: Spread) -> Array:
     return np.column_stack(
         [fit.evidence.start + spread.fractions * fit.evidence.duration, spread.band]
     )

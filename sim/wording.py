@@ -9,11 +9,11 @@ def metres(distance: float | None) -> str:
         return "-"
     if distance < 0.001:
         return "under 1 mm"
-    return (
-        f"{distance:.3g} m"
-        if distance < 999.5
-        else f"{distance / 1000:,.{2 if distance < 1e4 else 1}f} km"
-    )
+    if distance < 0.1:
+        return f"{distance * 1000:.0f} mm"
+    if distance < 999.5:
+        return f"{distance:.3g} m"
+    return f"{distance / 1000:,.{2 if distance < 1e4 else 1}f} km"
 
 
 def headline(answer: Identification, error: float | None = None) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from eavesdropper.evidence import Evidence
+from eavesdropper.explanations import EQUAL_SPEEDS, TWO_LEGS, too_little
 from eavesdropper.family import candidate, within_bounds
 from eavesdropper.fitting import Fit, tighten
 from eavesdropper.hints import Hints
@@ -23,7 +24,7 @@ from eavesdropper.paper.subspace import is_stealthy
 from eavesdropper.result import Candidate, Identification
 from eavesdropper.two_legs import two_leg_model, with_equal_speeds
 from eavesdropper.uncertainty import spread_of
-from eavesdropper.verdict import EQUAL_SPEEDS, TWO_LEGS, too_little, widest_radius
+from eavesdropper.verdict import widest_radius
 from tracker.fisher import is_singular
 from tracker.geometry import as_complex, rspe
 

@@ -132,9 +132,7 @@ def _placed(report: Report, origin: Origin | None, exports: list[str]) -> Report
     if report.origin is None and origin is None:
         for path in (path for path in exports if not path.lower().endswith(".csv")):
             raise InputError(
-                "the track is in local metres; expected the option "
-                "--origin LAT LON to "
-                f"write {path}"
+                f"the track is in local metres; expected --origin LAT LON to write {path}"
             )
     if origin and report.origin not in (None, origin):
         log.warning("--origin does not apply to reports that have their own")

@@ -1,6 +1,5 @@
 """A study's report: `report.html`, with each figure also as PNG and PDF."""
 
-import numpy as np
 import tomli_w
 from matplotlib.figure import Figure
 
@@ -64,17 +63,9 @@ def write_study_page(store: Store) -> None:
 
 def _numbers(plan: Plan, found: Digest) -> list[list[str]]:
     def cell(measure: Measure, point: int) -> str:
-        middle, low, high = (
-            "∞"
-            if not np.isfinite(v)
-            else f"{v:.0f}"
-            if measure.is_rate or v >= 100
-            else f"{v:.2g}"
-            if v < 10
-            else f"{v:.1f}"
-            for v in measure.values[point]
+        return "{} [{}, {}]".format(
+            *(measure.written(value, "∞") for value in measure.values[point])
         )
-        return f"{middle} [{low}, {high}]"
 
     return [[*plan.grid, *(measure.label for measure in found.measures)]] + [
         [*map(as_text, plan.values(point).values()), *(cell(m, point) for m in found.measures)]

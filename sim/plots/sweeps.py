@@ -93,13 +93,7 @@ def _heat_map(
     if max(values.shape) > _MOST_TICKS:
         return
     for (row, column), value in np.ndenumerate(values):
-        text = (
-            "\u2013"
-            if not np.isfinite(value)
-            else f"{value:.0f}"
-            if measure.is_rate or value >= 10
-            else f"{value:.2g}"
-        )
+        text = measure.written(value, "\u2013")
         is_dark = np.isfinite(value) and float(norm(value)) < 0.55
         axes.text(
             column,

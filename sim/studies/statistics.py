@@ -22,6 +22,12 @@ class Measure:
     is_rate: bool
     values: Array  # (points, 3) the figure, then the low and high ends of its interval
 
+    def written(self, value: float, infinite: str) -> str:
+        """One of the values to two digits or so."""
+        if not np.isfinite(value):
+            return infinite
+        return f"{value:.0f}" if self.is_rate or value >= 10 else f"{value:.2g}"
+
 
 @dataclass(frozen=True, eq=False)
 class Digest:

@@ -201,3 +201,11 @@ def test_very_fine_or_mixed_precision_keeps_a_small_radius():
         reports = stream(*geometry(seed), count=3, seed=seed)
         assert identify(sent(reports, digits=12)).error_95_m < 1
         assert identify(reports[:2] + sent(reports[2:], digits=5)).error_95_m < 1
+
+
+def test_separate_tracks_that_fit_make_the_answer_ambiguous():
+    platform, target = geometry(32)
+    answer = identify(sent(stream(platform, target, 3, 760, seed=32), **COVARIANCE, digits=2))
+    errors = sorted(error(track, platform) for track in (answer, *answer.alternatives))
+    assert (answer.verdict, answer.error_95_m) == ("ambiguous", None)
+    assert errors[0] < 300 and errors[1] > 1000
