@@ -1,6 +1,7 @@
 """One trial, as a worker runs it, and its row of the results."""
 
 import logging
+import os
 import time
 from typing import Any
 
@@ -26,6 +27,8 @@ def run_trial(table: dict[str, Any]) -> dict[str, Any]:
     # Whatever there is to say about the input was said when the plan was checked.
     log.addFilter(_only_errors)
     try:
+        for name in ("platform", "target"):
+            os.stat(table.get(name, {}).get("file", os.curdir))
         # One thread keeps workers off each other's cores, and keeps every sum in one order.
         with _THREADS.limit(limits=1):
             outcome = run(Scenario.model_validate(table))
@@ -33,7 +36,8 @@ def run_trial(table: dict[str, Any]) -> dict[str, Any]:
         results.update(
             {name: summary[name] for name in _FROM_SUMMARY}, model=outcome.identification.model
         )
-    except MemoryError:
+    except (MemoryError, OSError):
+        # The machine failed, not the trial, so no row may record it.
         raise
     except Exception as error:
         results.update(

@@ -61,7 +61,7 @@ def run_on_dask(tasks: Iterable[Task], client: Any) -> Generator[Task, None, Non
         raise InputError(
             f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); check that "
             "each worker "
-            "has backbearing installed, then the same command carries on from here"
+            "has backbearing and the files, then the same command carries on from here"
         ) from None
 
 

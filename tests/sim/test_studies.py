@@ -203,3 +203,10 @@ def test_the_intervals_are_right():
     )
     # For 20 values, the 6th and 15th bracket the median with probability 0.959.
     assert median_interval(np.arange(1.0, 21)) == (10.5, 6, 15)
+
+
+def test_a_failure_of_the_machine_is_not_a_row(source, tmp_path, monkeypatch):
+    monkeypatch.setattr("sim.studies.trial.run", lambda scenario: (tmp_path / "absent").stat())
+    with pytest.raises(OSError):
+        sim.study(source, tmp_path / "out", workers=1)
+    assert rows(tmp_path / "out") == []
