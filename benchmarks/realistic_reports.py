@@ -64,7 +64,7 @@ def wandering_paths() -> tuple[Array, Array]:
 for part in (part for part in ROWS if part in chosen.only):
     for name, (ends, channel) in ROWS[part].items():
         tally = Tally(name)
-        for _ in range(chosen.draws):
+        for _ in range(chosen.draws if part == "rounded" else chosen.draws // 2):
             platform, target = wandering_paths() if part == "wandering" else standard_paths(random)
             answer, seconds = timed(identify, stream_on(platform, target, ends, random, **channel))
             tally.add(answer, platform, seconds)

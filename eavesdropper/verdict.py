@@ -58,6 +58,14 @@ class _Judge:
         ):
             reason = "The reports are too coarse to tell the platform from one that never turns."
             return self._offer(self._scaled(best), "unobservable", reason=reason), None
+        anchor = best.evidence.observations[best.evidence.anchor]
+        is_coarse = not anchor.is_exact and anchor.blur > _NEARLY_SINGULAR
+        if is_coarse and anchor.is_covariance and not has_parallax:
+            # A recursive filter's covariance would fit by chance here, and be kilometres off.
+            reason = (
+                "One covariance this coarse cannot be checked against any model of the platform."
+            )
+            return self._offer(self._scaled(best), "unobservable", reason=reason), None
         answer = self._single_out(fits) if has_parallax or not has_two_legs else None
         if answer and answer.verdict == "identified":
             # A rival may have won on the bounds, and then the next update starts afresh.

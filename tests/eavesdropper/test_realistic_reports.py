@@ -209,3 +209,11 @@ def test_separate_tracks_that_fit_make_the_answer_ambiguous():
     errors = sorted(error(track, platform) for track in (answer, *answer.alternatives))
     assert (answer.verdict, answer.error_95_m) == ("ambiguous", None)
     assert errors[0] < 300 and errors[1] > 1000
+
+
+@pytest.mark.parametrize(("seed", "digits"), [(26, 3), (74, 4), (91, 4)])
+def test_a_rounded_pdaf_covariance_that_fits_by_chance_is_not_identified(seed, digits):
+    run = sim.run(
+        "standard", seed=seed, changes={"tracker.method": "pdaf", "channel.digits": digits}
+    )
+    assert (len(run.intercepts), run.identification.verdict) == (1, "unobservable")
