@@ -14,4 +14,6 @@ def kernel(function: Function) -> Function:
     There is no `fastmath`: with it, code loaded from disk and code just compiled differ in their
     last digits, and one seed would no longer give one result.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
+    # No kernel is passed as a C callback, and leaving that wrapper out shortens the first run.
+    options = {"cache": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

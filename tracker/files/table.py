@@ -91,6 +91,44 @@ def read_columns(
             and first_row[beside].strip().upper() in letters
         ):
             places[f"{role} side"] = beside
+    plain = _plain_cells(text, skipped + 1, delimiter, len(header))
+    if plain is None:
+        cells, lines = _checked_cells(text, skipped, delimiter, header, places, optional)
+        starts, stride = list(range(len(places))), len(places)
+    else:
+        cells, starts, stride = plain, list(places.values()), len(header)
+        lines = range(skipped + 2, skipped + 2 + len(cells) // stride)
+    if not lines:
+        raise InputError("has a header but no rows")
+    columns = {}
+    for start, (role, place) in zip(starts, places.items(), strict=True):
+        title, own = header[place].strip(), list(map(str.strip, cells[start::stride]))
+        columns[role] = Column(title, _name_and_unit(title, role.split()[0])[1], own, lines)
+    return columns, delimiter
+
+
+def _plain_cells(text: str, skipped: int, delimiter: str, width: int) -> list[str] | None:
+    """Every cell at once, if the rows are so regular that none needs a look of its own."""
+    if delimiter == " " or width > 8 or text.count("\n") > MAX_DETECTIONS:
+        return None
+    body = "".join(text.split("\n", skipped)[skipped:]).rstrip("\n")
+    cell = f'[^{delimiter}"\\n]{{0,200}}+'
+    if not re.fullmatch(
+        rf"(?:[-+\d]{cell}(?:[{delimiter}]{cell}){{{width - 1}}}(?:\n|\Z))++", body
+    ):
+        return None
+    return body.replace("\n", delimiter).split(delimiter)
+
+
+def _checked_cells(
+    text: str,
+    skipped: int,
+    delimiter: str,
+    header: list[str],
+    places: Mapping[str, int],
+    optional: Sequence[str],
+) -> tuple[list[str], Sequence[int]]:
+    """The wanted cells, row after row, and each row's line number."""
     cells: list[str] = []
     wanted = itemgetter(*places.values())
     least = 1 + max(place for role, place in places.items() if role not in optional)
@@ -114,13 +152,7 @@ def read_columns(
             raise InputError(f"has more than {MAX_DETECTIONS:,} rows, which is the limit")
         lines.append(number)
         cells += wanted(row)
-    if not lines:
-        raise InputError("has a header but no rows")
-    columns = {}
-    for k, (role, place) in enumerate(places.items()):
-        title, own = header[place].strip(), list(map(str.strip, cells[k :: len(places)]))
-        columns[role] = Column(title, _name_and_unit(title, role.split()[0])[1], own, lines)
-    return columns, delimiter
+    return cells, lines
 
 
 def _rows(text: str, skipped: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
