@@ -39,6 +39,13 @@ def report_times(times: Array, tracker: Tracker) -> Array:
     """The scans on which the tracker reports: the first at or after each due time, and the last."""
     duration, period = times[-1] - times[0], tracker.report_period_s
     first = tracker.first_report_s or period or duration
+    if tracker.reports and period:
+        first = duration - (tracker.reports - 1) * period
+        if first <= 0:
+            raise InputError(
+                f"tracker.reports is {tracker.reports}; expected no more than fit in "
+                f"{duration:g} s at one every {period:g} s"
+            )
     if first > duration + (times[-1] - times[-2]):
         raise InputError(
             f"tracker.first_report_s is {first:g}; expected a time within the run's {duration:g} s"

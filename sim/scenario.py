@@ -152,6 +152,7 @@ class Tracker(Section):
     method: Literal["ml-pda", "pdaf"] = "ml-pda"
     first_report_s: Period | None = None
     report_period_s: Period | None = None
+    reports: Annotated[int, Field(ge=1, le=10**6)] | None = None
     window_s: Period | None = None
     false_track_probability: Annotated[float, Field(ge=1e-12, le=0.99)] = 0.01
     min_range_m: float = SearchBounds.min_range_m
@@ -160,6 +161,10 @@ class Tracker(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
+        if self.reports and (self.first_report_s or not self.report_period_s):
+            raise InputError(
+                "has 'reports'; expected report_period_s with it, and no first_report_s"
+            )
         self.bounds()
         return self
 

@@ -67,7 +67,8 @@ def measure_figure(measure: Measure, grid: dict[str, list[Any]]) -> Figure:
         curves.legend(
             title=title, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=3
         )
-    figure.suptitle(f"{measure.title}: {measure.label}", fontsize=12, x=0.01, ha="left")
+    unit = " (%)" if measure.is_rate else f": {measure.label}"
+    figure.suptitle(measure.title + unit, fontsize=12, x=0.01, ha="left")
     return figure
 
 

@@ -13,7 +13,7 @@ from tracker import Sensor
 from tracker.files.reports import parse_report
 from tracker.geometry import wrap
 
-STREAM = {"tracker.first_report_s": 600, "tracker.report_period_s": 20}
+STREAM = {"tracker.reports": 11, "tracker.report_period_s": 20}
 
 
 def test_the_sonar_has_the_statistics_asked_for():
