@@ -57,6 +57,8 @@ def draw_zones(starts, progress, final, truth, report):
         errors = [rspe(descent.waypoints(k), truth, TIMES) for k in range(len(descent.history))]
         progress.semilogy(errors, **style)
     progress.set(title="Nelder-Mead from each start", xlabel="iteration", ylabel="RSPE (m)")
+    # A run in the wrong zone can leave for infinity.
+    progress.set_ylim(top=min(progress.get_ylim()[1], 1e6))
     best = min(descents, key=lambda descent: descent.misfit)
     draw_map(final, truth, f"The result: RSPE {rspe(best.waypoints(), truth, TIMES):.1g} m")
     final.plot(*best.waypoints()[:, 1:].T / 1000, "--", label="identified")
