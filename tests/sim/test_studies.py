@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -85,7 +86,11 @@ def test_more_trials_add_rows_and_fewer_lose_none(done, source, tmp_path):
 def test_a_stopped_study_carries_on_to_the_same_rows(done, source, tmp_path, stop):
     out = tmp_path / "stopped"
     words = [sys.executable, "-m", "sim", "study", source, "--out", out, "--workers", "2"]
-    with subprocess.Popen(words, cwd=ROOT, stderr=subprocess.PIPE, text=True) as process:
+    # A suite that is run in the background would pass on its deafness to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        words, cwd=ROOT, stderr=subprocess.PIPE, text=True, preexec_fn=listen
+    ) as process:
         while process.poll() is None and not (
             (out / "trials.csv").exists() and len(rows(out)) >= 2
         ):
@@ -104,19 +109,7 @@ def test_a_full_disk_cuts_a_row_short_and_loses_nothing(done, source, tmp_path):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
 
-    words = [
-        sys.executable,
-        "-m",
-        "sim",
-        "study",
-        source,
-        "--out",
-        out,
-        "--workers",
-        "1",
-        "--trials",
-        "4",
-    ]
+    words = [sys.executable, "-B", "-m", "sim", "study", source, "--out", out, "--workers", "1"]
     failed = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, preexec_fn=little_room)
     assert failed.returncode == 2 and "carries on from here" in failed.stderr
     assert (out / "trials.csv").stat().st_size == 1500
