@@ -35,10 +35,9 @@ def search_two_legs(evidence: Evidence, turn: float | None, patience: int = 40) 
             if fits[-1].explains and evidence.has_parallax and anchor.blur < 0.01:
                 break
     sharp = anchor.blur < 0.01 and bool(fits)
-    if not (
-        sharp
-        and ((not evidence.has_parallax and evidence.is_exact) or any(f.explains for f in fits))
-    ):
+    is_one_exact_estimate = evidence.is_exact and not evidence.has_parallax
+    settled = sharp and (is_one_exact_estimate or any(fit.explains for fit in fits))
+    if not settled:
         fits += _from_random_starts(evidence, model, min(6, patience) if sharp else patience)
     return ranked(fits)
 
@@ -144,7 +143,7 @@ def _settle(fit: Fit) -> Fit:
 
 
 def _from_random_starts(evidence: Evidence, model: Legs, patience: int) -> list[Fit]:
-    """Fit the most promising of many plausible tracks, until the best fit keeps recurring."""
+    """Fit the most promising of many plausible tracks, until enough are tried and one explains."""
     starts = sorted(_plausible_tracks(evidence, model), key=_robust_cost)[:patience]
     whole = all(o.is_complete for o in evidence.observations)
     rough: list[Fit] = []

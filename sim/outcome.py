@@ -14,8 +14,7 @@ from tracker.files.csv_files import scans_as_csv
 from tracker.files.text import PathLike, write_text
 from tracker.fisher import fisher_information, is_singular
 from tracker.geometry import Array, path_positions
-from tracker.likelihood import uses_amplitudes
-from tracker.scan_statistics import sensor_q2
+from tracker.mlpda import alpha_of
 
 FORMAT = "backbearing.summary/1"
 
@@ -135,9 +134,7 @@ class Run:
         truth = path_positions(self.true_target, report.times[[0, -1]]).ravel()
         error = report.endpoints.ravel() - truth
         scores["target_error_m"] = float(np.sqrt(error @ error / 2))
-        alpha = (
-            sensor_q2(self.sensor, uses_amplitudes(self.scans, self.sensor)) / self.sensor.sigma**2
-        )
+        alpha = alpha_of(self.scans, self.sensor)
         fim = fisher_information(
             truth, report.times, path_positions(self.scans.waypoints, report.times), alpha
         )

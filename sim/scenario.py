@@ -15,6 +15,7 @@ from tracker import InputError, SearchBounds, Sensor
 from tracker.errors import log
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located
+from tracker.sensor import BY_DETECTION, BY_SNR
 
 FORMAT = "backbearing.scenario/1"
 MAX_SEED = 2**63 - 1
@@ -29,8 +30,7 @@ Digits = Annotated[int, Field(ge=1, le=17)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 
-_BY_DETECTION = {"sigma_deg", "pd", "clutter_per_deg"}
-_BY_SNR = {"snr_db", "pfa", "cell_deg"}
+_BY_DETECTION, _BY_SNR = set(BY_DETECTION), set(BY_SNR)
 _OF_A_FILE = {
     "file",
     "mmsi",

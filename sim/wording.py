@@ -1,6 +1,13 @@
 """Results in words, for terminals, figures and pages alike."""
 
+import numpy as np
+
 from eavesdropper import Identification
+
+
+def evenly_chosen(count: int, most: int) -> list[int]:
+    """Which of `count` things to show when there is room for `most`, both ends included."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
 def metres(distance: float | None) -> str:

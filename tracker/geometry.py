@@ -35,11 +35,6 @@ def length(offset: Array) -> Array:
     return np.hypot(offset[..., 0], offset[..., 1])
 
 
-def course_deg(velocity: Array) -> Array:
-    """The course of (..., 2) velocities, from 0 to 360 degrees."""
-    return np.degrees(bearing(velocity)) % 360
-
-
 def as_complex(points: Array) -> Array:
     """(..., 2) points as north + i east, so that a number's argument is its bearing."""
     return points[..., 1] + 1j * points[..., 0]

@@ -54,8 +54,7 @@ def ml_pda(
         elapsed = scans.times[[0, -1]] - previous.times[0]
         hint = (previous.endpoints[0] + np.outer(elapsed, previous.velocity)).ravel()
     best = maximise(scans, sensor, bounds, false_track_probability, hint)
-    alpha = sensor_q2(sensor, uses_amplitudes(scans, sensor)) / sensor.sigma**2
-    fim = fisher_information(best.state, scans.times, scans.positions, alpha)
+    fim = fisher_information(best.state, scans.times, scans.positions, alpha_of(scans, sensor))
     status, reason = _judge(best, fim, scans, sensor)
     return Report(
         track,
@@ -70,6 +69,11 @@ def ml_pda(
         on_bound=bounds_reached(best.state, scans, bounds),
         origin=scans.origin,
     )
+
+
+def alpha_of(scans: Scans, sensor: Sensor) -> float:
+    """The FIM's scale, q2 / sigma^2, with amplitudes counted if they are used."""
+    return sensor_q2(sensor, uses_amplitudes(scans, sensor)) / sensor.sigma**2
 
 
 def check_window(scans: Scans, false_track_probability: float) -> None:

@@ -8,6 +8,10 @@ import numpy as np
 from tracker.errors import InputError, require_between
 from tracker.geometry import Array
 
+# The two ways to describe a sonar, in the order that `Sensor` and `from_snr` take them.
+BY_DETECTION = ("sigma_deg", "pd", "clutter_per_deg")
+BY_SNR = ("snr_db", "pfa", "cell_deg")
+
 # The clean case divides by zero. With these floors a bearing counts up to about eight sigma out,
 # so the estimate is the least-squares one.
 _LEAST_MISS_PROBABILITY = 1e-6

@@ -59,7 +59,7 @@ def _audit(options: argparse.Namespace) -> None:
         if (value := getattr(options, name)) is not None
     }
     sensor, name = sensor_from(options), Path(options.file).stem
-    scans = scans_from(options.file, options)
+    scans = scans_from(options.file, sensor, options)
     with located(options.file), progress_bar("window") as progress:
         outcome = audit(
             scans, sensor, name=name, changes=changes | changes_from(options), progress=progress

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from eavesdropper import Eavesdropper, Identification
@@ -16,7 +15,7 @@ from eavesdropper.stream import METHODS
 from sim.cli.options import add_command, add_json, refuse_overwriting
 from sim.cli.output import bar_options, complain, show
 from sim.exports import export, writer_for
-from sim.wording import headline
+from sim.wording import evenly_chosen, headline
 from tracker import InputError, Report
 from tracker.errors import log
 from tracker.files.dates import parse_time
@@ -108,9 +107,10 @@ def _identify(options: argparse.Namespace) -> int:
                 latest[report.track] = report
             if options.each:
                 _print(listener.result(report.track), options.json)
-        for track in [] if options.each else listener.tracks:
+        unanswered = [] if options.each else listener.tracks
+        for track in unanswered:
             listener.check_turn_time(track)
-    for track in tqdm([] if options.each else listener.tracks, **bar_options("track")):
+    for track in tqdm(unanswered, **bar_options("track")):
         _print(listener.result(track), options.json)
     if listener.tracks:
         _write_files([listener.result(track) for track in listener.tracks], latest, options)
@@ -176,8 +176,7 @@ def _print(answer: Identification, as_json: bool) -> None:
         "reports": f"{answer.reports} heard, {answer.reports_used} used",
     }
     if answer.waypoints is not None:
-        count = len(answer.waypoints)
-        for k in np.unique(np.linspace(0, count - 1, _MOST_WAYPOINTS_SHOWN).round().astype(int)):
+        for k in evenly_chosen(len(answer.waypoints), _MOST_WAYPOINTS_SHOWN):
             time, east, north = answer.waypoints[k]
             place = f"{east:.1f} m east, {north:.1f} m north"
             if "waypoints_lat_lon" in record:
@@ -191,9 +190,7 @@ def _print(answer: Identification, as_json: bool) -> None:
         )
         rows["alpha"] = f"{answer.alpha:.6g} rad^-2"
     rows["misfit"] = answer.misfit is not None and f"{answer.misfit:.2g}"
-    rows["other tracks"] = (
-        len(answer.alternatives) + len(answer.family)
-        and f"{len(answer.alternatives) + len(answer.family)} listed by --json"
-    )
+    if others := len(answer.alternatives) + len(answer.family):
+        rows["other tracks"] = f"{others} listed by --json"
     rows["assumes"] = "; ".join(answer.assumes)
     show(f"{answer.track}: {headline(answer)}", rows)

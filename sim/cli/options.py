@@ -11,10 +11,9 @@ from tracker import InputError, Scans, SearchBounds, Sensor, read_scans
 from tracker.errors import log
 from tracker.files.csv_files import CHOICES
 from tracker.geometry import TWO_PI
+from tracker.sensor import BY_DETECTION, BY_SNR
 
 _COLUMN_ROLES = ("time", "date", "east", "north", "latitude", "longitude", "bearing", "amplitude")
-_BY_DETECTION = ("sigma_deg", "pd", "clutter_per_deg")
-_BY_SNR = ("snr_db", "pfa", "cell_deg")
 SEARCH_OPTIONS = ("min_range_m", "max_range_m", "max_speed_m_s", "false_track_probability")
 
 
@@ -128,26 +127,26 @@ def add_tracking_options(parser: argparse.ArgumentParser) -> None:
 
 
 def sensor_from(options: argparse.Namespace) -> Sensor:
-    given = tuple(name for name in _BY_DETECTION + _BY_SNR if getattr(options, name) is not None)
-    if given not in (_BY_DETECTION, _BY_SNR):
+    given = tuple(name for name in BY_DETECTION + BY_SNR if getattr(options, name) is not None)
+    if given not in (BY_DETECTION, BY_SNR):
         found = ", ".join("--" + name.replace("_", "-") for name in given) or "none"
         raise InputError(
             f"the sensor options are {found}; expected --sigma-deg, --pd and --clutter-per-deg, "
             "or else --snr-db, --pfa and --cell-deg"
         )
-    build = Sensor if given == _BY_DETECTION else Sensor.from_snr
+    build = Sensor if given == BY_DETECTION else Sensor.from_snr
     return build(
         *(getattr(options, name) for name in given), sector_deg=options.sector_deg, q2=options.q2
     )
 
 
-def scans_from(path: str, options: argparse.Namespace) -> Scans:
+def scans_from(path: str, sensor: Sensor, options: argparse.Namespace) -> Scans:
     names = ("start", "end", *CHOICES, "own_ship", "sensor", "own_ship_file")
     columns = {
         role: title for role in _COLUMN_ROLES if (title := getattr(options, f"{role}_column"))
     }
     scans = read_scans(path, columns=columns, **{name: getattr(options, name) for name in names})
-    first, width = sensor_from(options).sector
+    first, width = sensor.sector
     if outside := int(((scans.bearings - first) % TWO_PI > width + 0.05).sum()):
         log.warning("%s: %d bearing(s) lie outside the sector given", path, outside)
     if options.no_amplitudes:

@@ -37,7 +37,7 @@ def _track(options: argparse.Namespace) -> None:
     if len({Path(path).stem for path in options.files}) < len(set(options.files)):
         log.warning("some files share a name, so their reports will be taken as one track")
     for path in tqdm(options.files, disable=len(options.files) == 1, **bar_options("file")):
-        scans = scans_from(path, options)
+        scans = scans_from(path, sensor, options)
         with located(path):
             report = ml_pda(
                 scans,

@@ -12,7 +12,7 @@ from sim.outcome import Run
 from sim.plots.records import bearings_figure, errors_figure
 from sim.plots.style import as_png, literal, save_figure
 from sim.plots.tracks import tracks_figure
-from sim.wording import headline
+from sim.wording import evenly_chosen, headline
 from tracker.files.reports import parse_report
 from tracker.files.text import replacing
 
@@ -52,7 +52,7 @@ def _frames(run: Run) -> Iterator[Figure]:
         [own, reports[-1].endpoints, own if run.true_target is None else run.true_target[:, 1:]]
     )
     frames = [points + 0.25 * (points - points.mean(axis=0)) for points in (scene, own)]
-    for k in np.unique(np.linspace(0, len(reports) - 1, _MOST_FRAMES).round().astype(int)):
+    for k in evenly_chosen(len(reports), _MOST_FRAMES):
         intercept = run.intercepts[k]
         answer = intercept.identification
         title = (

@@ -26,6 +26,7 @@ from sim.plots.style import (
 )
 from sim.studies.plan import as_text
 from sim.studies.statistics import Measure
+from sim.wording import evenly_chosen
 from tracker.geometry import Array
 
 _CURVES = list(
@@ -134,7 +135,7 @@ def _curves(
             ylim=(finite.min() / 1.5, finite.max() * 1.5) if len(finite) else (0.1, 10),
         )
         plain_log_labels(axes.yaxis)
-    chosen = np.unique(np.linspace(0, len(names) - 1, len(_CURVES)).round().astype(int))
+    chosen = evenly_chosen(len(names), len(_CURVES))
     for rank, (curve, (colour, dashes, marker)) in enumerate(zip(chosen, _CURVES, strict=False)):
         middle, low, high = values[curve, order].T
         middle = np.where(np.isfinite(middle), middle, np.nan)
