@@ -1,6 +1,5 @@
 """What a scenario holds. docs/scenarios.md describes each key."""
 
-import math
 from collections.abc import Mapping
 from datetime import date, datetime, time
 from pathlib import Path
@@ -10,31 +9,27 @@ from pydantic import Field, field_validator, model_validator
 
 from eavesdropper import Eavesdropper
 from sim.settings.plain import plain_changes
+from sim.settings.sonar import Sonar, redescribed
 from sim.settings.sources import Source, label_of, load_table
-from sim.settings.tables import Section, assign, flattened, nested, validated
-from tracker import InputError, Protector, SearchBounds, Sensor
+from sim.settings.tables import Pair, Period, Section, assign, flattened, nested, validated
+from tracker import InputError, Protector, SearchBounds
 from tracker.choices import SETTINGS
 from tracker.display import html_summary, named
-from tracker.errors import log
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located
 from tracker.recursive.motion import MAX_PROCESS_NOISE
-from tracker.sensor import BY_DETECTION, BY_SNR
 
 FORMAT = "backbearing.scenario/1"
 MAX_SEED = 2**63 - 1
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 Seconds = Annotated[float, Field(ge=0, le=1e8)]
-Period = Annotated[float, Field(ge=1e-3, le=1e8)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 Speed = Annotated[float, Field(ge=0, le=1000)]
 Degrees = Annotated[float, Field(ge=-720, le=720)]
 Digits = Annotated[int, Field(ge=1, le=17)]
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 
-_BY_DETECTION, _BY_SNR = set(BY_DETECTION), set(BY_SNR)
 _OF_A_FILE = {
     "file",
     "mmsi",
@@ -118,46 +113,6 @@ class Population(Section):
 
     kind: Literal["standard"] = "standard"
     turn_time_s: Annotated[float, Field(gt=0, lt=800)] | None = None
-
-
-class Sonar(Section):
-    """A scenario's [sonar] table."""
-
-    period_s: Period = 4.0
-    sigma_deg: float = 1.0
-    pd: float = 0.9
-    clutter_per_deg: float = 0.03
-    snr_db: float | None = None
-    pfa: float = 0.05
-    cell_deg: float = math.sqrt(12)
-    amplitudes: bool = True
-    sector_deg: Pair = [0.0, 360.0]
-    q2: float | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        by_detection, by_snr = (
-            self.model_fields_set & _BY_DETECTION,
-            self.model_fields_set & _BY_SNR,
-        )
-        if by_detection and by_snr:
-            raise InputError(
-                f"has both {min(by_detection)!r} and {min(by_snr)!r}; expected either "
-                "sigma_deg, pd "
-                "and clutter_per_deg, or snr_db, pfa and cell_deg"
-            )
-        if by_snr and self.snr_db is None:
-            raise InputError(f"has {min(by_snr)!r}; expected snr_db too")
-        self.sensor()
-        return self
-
-    def sensor(self) -> Sensor:
-        sector = (self.sector_deg[0], self.sector_deg[1])
-        if self.snr_db is None:
-            return Sensor(
-                self.sigma_deg, self.pd, self.clutter_per_deg, sector_deg=sector, q2=self.q2
-            )
-        return Sensor.from_snr(self.snr_db, self.pfa, self.cell_deg, sector_deg=sector, q2=self.q2)
 
 
 class Tracker(Section):
@@ -335,33 +290,13 @@ def load_scenario_from(
         return _built(nested(table), changes, own_folder, folder)
 
 
-def _redescribed(sonar: dict[str, Any], changed: set[str]) -> dict[str, Any]:
-    """The same noise and clutter in the other set of keys, if a change speaks in those."""
-    to_snr, to_detection = changed & _BY_SNR, changed & _BY_DETECTION
-    if bool(to_snr) == bool(to_detection) or bool(to_snr) == ("snr_db" in sonar):
-        return sonar
-    with located("sonar"):
-        sensor = validated(Sonar, sonar).sensor()
-    rest = {key: value for key, value in sonar.items() if key not in _BY_SNR | _BY_DETECTION}
-    if to_detection:
-        log.warning(
-            "setting sonar.%s replaces the SNR, so the scans have no amplitudes", min(to_detection)
-        )
-        # P_D counts the noise in the target's cell, which the clutter holds from here on.
-        described = {key: getattr(sensor, key) for key in sorted(_BY_DETECTION)}
-        return rest | described | {"pd": sensor.excess_pd}
-    cell = sensor.sigma_deg * math.sqrt(12)
-    pfa = sensor.clutter_per_deg * cell
-    return rest | {"cell_deg": cell} | ({"pfa": pfa} if 0 < pfa < 0.99 else {})
-
-
 def _built(
     table: dict[str, Any], changes: Mapping[str, Any] | None, folder: Path, changes_folder: Path
 ) -> Scenario:
     """The scenario of a table that is the caller's own copy."""
     changes = plain_changes(changes)
     if isinstance(table.get("sonar"), dict):
-        table["sonar"] = _redescribed(
+        table["sonar"] = redescribed(
             table["sonar"], {key.removeprefix("sonar.") for key in changes}
         )
     for key, value in changes.items():

@@ -4,14 +4,17 @@ import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sim.settings.plain import plain
 from tracker.errors import InputError, quoted, suggestion
 from tracker.files.text import check_nesting
 from tracker.limits import MAX_NESTING
+
+Period = Annotated[float, Field(ge=1e-3, le=1e8)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 _DOTTED_KEY = re.compile(r"""[\s\[]*+(?:[\w\s.-]|"[^"]*+"|'[^']*+')*+(?=[=\]])""")
 

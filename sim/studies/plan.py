@@ -15,6 +15,7 @@ from pydantic import Field
 from sim.chain.exchange import report_times
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Scenario, Seed, load_scenario_from
+from sim.settings.sonar import ALTERNATIVE
 from sim.settings.sources import Source, label_of, load_table
 from sim.settings.tables import Section, assign, flattened, validated
 from sim.world.truth import build_world
@@ -126,7 +127,7 @@ def _planned(
     plan = Plan(
         study.name,
         study.description,
-        base.changed(fixed),
+        base.changed(fixed | _snr_beside_clutter(flattened(study.set), fixed, grid)),
         grid,
         study.trials,
         study.seed,
@@ -168,6 +169,7 @@ def _change_grid(grid: dict[str, list[Any]], changes: dict[str, Any]) -> dict[st
     fixed: dict[str, Any] = {}
     for given, value in changes.items():
         key = given.removeprefix("set.").removeprefix("grid.")
+        _rename_axis(grid, key, changes)
         whole = next((axis for axis in grid if key.startswith(f"{axis}.")), None)
         if isinstance(value, dict) and (given in ("set", "grid") or (value and key not in grid)):
             fixed |= _change_grid(grid, {f"{given}.{k}": v for k, v in value.items()})
@@ -185,6 +187,29 @@ def _change_grid(grid: dict[str, list[Any]], changes: dict[str, Any]) -> dict[st
         else:
             fixed[key] = value
     return fixed
+
+
+def _rename_axis(grid: dict[str, list[Any]], key: str, changes: dict[str, Any]) -> None:
+    """A change to sonar.pfa takes the place of an axis of clutter, which says the same thing."""
+    other = f"sonar.{ALTERNATIVE.get(key.removeprefix('sonar.'))}"
+    is_wanted = any(given.endswith(other) for given in changes)
+    if key.startswith("sonar.") and other in grid and key not in grid and not is_wanted:
+        for axis in list(grid):
+            grid[key if axis == other else axis] = grid.pop(axis)
+
+
+def _snr_beside_clutter(
+    own: dict[str, Any], fixed: dict[str, Any], grid: dict[str, list[Any]]
+) -> dict[str, Any]:
+    """Both keys, if the study sets or varies an SNR and its clutter is set later or varied.
+
+    The base scenario must hold the pair, since a change to the clutter alone would replace the SNR.
+    """
+    snr, clutter = "sonar.snr_db", "sonar.clutter_per_deg"
+    later = fixed | {key: values[0] for key, values in grid.items()}
+    if clutter not in later or snr not in own | later:
+        return {}
+    return {snr: (own | later)[snr], clutter: later[clutter]}
 
 
 def _require_kept(fixed: dict[str, Any], base: Scenario, scenario: Scenario) -> None:

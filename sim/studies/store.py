@@ -209,8 +209,7 @@ def _earlier_record(folder: Path, wanted: Record) -> Record | None:
         return None
     record, has_rows = read_record(folder), _has_rows(folder / "trials.csv")
     earlier, plan = record.plan, wanted.plan
-    unnamed = {"name", "description", "seed"}
-    there, here = (flattened(each.base.model_dump(exclude=unnamed)) for each in (earlier, plan))
+    there, here = _settings(earlier), _settings(plan)
     key = next((key for key in there | here if there.get(key) != here.get(key)), "")
     value = "not set" if there.get(key) is None else quoted(there[key])
     differences = {
@@ -228,6 +227,14 @@ def _earlier_record(folder: Path, wanted: Record) -> Record | None:
             f"expected another folder for this one. {how_to_reopen(folder)}"
         )
     return record if has_rows else None
+
+
+def _settings(plan: Plan) -> dict[str, Any]:
+    """All of the base scenario that bears on a row, with the defaults filled in."""
+    table = plan.base.model_dump(exclude={"name", "description", "seed"})
+    # Beside an SNR, clutter_per_deg counts only if it is given, so its value does not tell.
+    table["sonar"]["false-alarm probability"] = plan.base.sonar.sensor().pfa
+    return flattened(table)
 
 
 def _has_rows(path: Path) -> bool:
