@@ -11,7 +11,14 @@ from tracker.astern import positions_astern
 from tracker.display import Summarised, counted, position
 from tracker.errors import InputError
 from tracker.geometry import TWO_PI, Array, length
-from tracker.limits import MAX_COORDINATE_M, MAX_DETECTIONS, MAX_SCANS, MAX_TIME_S, MIN_SCAN_GAP_S
+from tracker.limits import (
+    MAX_COORDINATE_M,
+    MAX_DETECTIONS,
+    MAX_SCANS,
+    MAX_STATIONS,
+    MAX_TIME_S,
+    MIN_SCAN_GAP_S,
+)
 from tracker.projection import Origin, as_origin
 from tracker.stations import SAME_PLACE_M, WANDER_M, stations_of
 
@@ -81,12 +88,13 @@ class Scans(Summarised):
         angle = angle % TWO_PI
         station = None if stations is None else _numbered(stations, place)
         order, first, scan = _grouped(time, angle, station)
-        moved = length(place[order] - place[order[first]][scan])
-        if station is None and (moved > SAME_PLACE_M).any():
+        moves = place.take(order, axis=0) - place.take(order[first][scan], axis=0)
+        if station is None and moves.any() and ((moved := length(moves)) > SAME_PLACE_M).any():
             if (station := stations_of(time, place)) is None:
                 fault = (
                     f"the platform is {moved.max():.6g} m from where another row of the same time "
-                    "puts it; expected one position, or the name of each row's fixed station"
+                    f"puts it; expected one position, or up to {MAX_STATIONS} places that recur, "
+                    "which is the limit, or the name of each row's fixed station"
                 )
                 raise RowError(int(order[moved.argmax()]), fault)
             order, first, scan = _grouped(time, angle, station)
@@ -142,8 +150,8 @@ class Scans(Summarised):
     def with_bearings(self, bearings: ArrayLike) -> "Scans":
         """The same scans with (m,) other bearings in the place of theirs. NaN drops one."""
         scan, bearings = self.scan_of_detection, np.asarray(bearings, float) % TWO_PI
-        order = np.lexsort((bearings, scan))
-        order = order[~np.isnan(bearings[order])]
+        order = np.flatnonzero(~np.isnan(bearings))
+        order = order[_sorting([bearings[order], scan[order]])]
         return replace(
             self,
             offsets=np.append(0, np.cumsum(np.bincount(scan[order], minlength=len(self)))),
@@ -206,10 +214,18 @@ class Scans(Summarised):
         return facts
 
 
+def _sorting(keys: list[Array]) -> Array:
+    """As `np.lexsort`, and far quicker for rows that are in order already, as most logs' are."""
+    is_sorted: Array | bool = True
+    for key in keys:
+        is_sorted = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & is_sorted)
+    return np.arange(len(keys[0])) if np.all(is_sorted) else np.lexsort(keys)
+
+
 def _grouped(time: Array, angle: Array, station: Array | None) -> tuple[Array, Array, Array]:
     """The rows' order, where in it each scan starts, and the scan of each row in that order."""
     keys = [time] if station is None else [station, time]
-    order = np.lexsort([angle, *keys])
+    order = _sorting([angle, *keys])
     starts = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
     return order, np.flatnonzero(starts), np.cumsum(starts) - 1
 
@@ -240,7 +256,7 @@ def _check_rows(time: Array, place: Array, angle: Array, strength: Array | None)
         (
             "position",
             place,
-            (np.abs(place) <= MAX_COORDINATE_M).all(axis=1),
+            np.maximum(*np.abs(place).T) <= MAX_COORDINATE_M,
             f"metres within {MAX_COORDINATE_M:g} of zero",
         ),
         ("bearing", angle, ~np.isinf(angle), "a finite angle"),

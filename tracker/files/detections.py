@@ -7,10 +7,11 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.files.dates import describe_time
-from tracker.files.tables.columns import listed
+from tracker.files.tables.plain import runs_of
+from tracker.files.tables.table import listed
 from tracker.files.text import warn
 from tracker.fixes import Recording, in_space, sound_fixes
-from tracker.geometry import Array, path_positions
+from tracker.geometry import Array, as_complex, path_positions
 from tracker.projection import Origin
 from tracker.scans import RowError, Scans
 from tracker.stations import SAME_PLACE_M, WANDER_M, stations_of
@@ -84,7 +85,8 @@ class Detections:
         points = in_space(self.places) if self.in_degrees else self.places
         if not np.abs(points).max() < 1e12:
             return self
-        if (np.linalg.norm(points - points[first][scan], axis=1) > SAME_PLACE_M).any():
+        moves = points - points.take(first[scan], axis=0)
+        if moves.any() and (np.linalg.norm(moves, axis=1) > SAME_PLACE_M).any():
             return replace(self, has_stations=self._named_stations_stand_still(points))
         if len(times) < _FEWEST_FIXES:
             return self
@@ -120,8 +122,9 @@ class Detections:
         origin, positions, bearings = None, self.places, self.bearings
         if self.in_degrees:
             origin = Origin.near(*self.places.T)
-            positions = origin.to_metres(*self.places.T)
-            bearings = bearings - origin.convergence_at(*self.places.T)
+            rows, counts = runs_of(as_complex(self.places))
+            positions = origin.to_metres(*self.places[rows].T).repeat(counts, axis=0)
+            bearings = bearings - origin.convergence_at(*self.places[rows].T).repeat(counts)
         stations = self.stations if self.has_stations else None
         try:
             return Scans.from_detections(

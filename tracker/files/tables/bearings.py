@@ -7,12 +7,12 @@ import numpy as np
 
 from tracker.choices import BEARINGS_FROM
 from tracker.errors import InputError, quoted, require_between
-from tracker.files.tables.columns import Columns, listed
+from tracker.files.tables.columns import Columns
 from tracker.files.tables.coordinates import is_filler
 from tracker.files.tables.headers import ROLES, numbered, reference_of
 from tracker.files.tables.numbers import read_numbers
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Column, Header
+from tracker.files.tables.table import Column, Header, listed
 from tracker.files.text import warn
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS, MAX_DETECTIONS
@@ -46,6 +46,8 @@ def with_all_bearings(header: Header, options: CsvOptions, convention: Conventio
     """The header with a role such as "bearing 2" for each further column of detections."""
     if "bearing" in options.columns:
         return header
+    if len(header.titles) > MAX_COLUMNS:
+        warn("only the first %s columns are searched, which is the limit", f"{MAX_COLUMNS:,}")
     places, titles = dict(header.places), header.titles[:MAX_COLUMNS]
     free = [k for k in range(len(titles)) if k not in places.values()]
     about = [k for k in free if re.search("bearing|brg|azimuth|^az", titles[k].lower())]

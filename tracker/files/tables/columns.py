@@ -8,6 +8,7 @@ from tracker.errors import InputError
 from tracker.files.tables.numbers import decimal_mark
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.table import Column, is_missing
+from tracker.files.tables.table import listed as listed
 from tracker.files.tables.times import holds_dates, read_times
 from tracker.files.text import warn
 from tracker.geometry import Array
@@ -54,9 +55,3 @@ def only(columns: Columns, kept: Array, lacking: str) -> Columns:
     warn("%d row(s) have no %s and are left out: %s", len(lines), lacking, listed(lines))
     flags = kept.tolist()
     return {role: column.only(flags) for role, column in columns.items()}
-
-
-def listed(lines: Array) -> str:
-    """Some line numbers, for a warning."""
-    lines = np.unique(lines)
-    return f"line {', '.join(map(str, lines[:5]))}" + " and more" * (len(lines) > 5)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from tracker.units import KNOT
 
@@ -107,6 +108,7 @@ def words_of(title: str) -> list[str]:
     return re.findall(r"[^\W_]+", _spaced(title))
 
 
+@lru_cache(maxsize=256)
 def name_and_unit(title: str, role: str) -> tuple[str, float | None]:
     """A header's bare name, and the size in ours of any unit that it names (NaN if unknown)."""
     units = ALL_ROLES[role][1]
@@ -119,6 +121,7 @@ def name_and_unit(title: str, role: str) -> tuple[str, float | None]:
     return "".join(words), math.nan if units and is_unknown else None
 
 
+@lru_cache(maxsize=256)
 def unqualified(title: str, role: str) -> str:
     """A header less words such as the Z of "Time (Z)" and the T of "Bearing (T)"."""
     if role not in _QUALIFIERS:

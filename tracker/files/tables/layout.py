@@ -1,6 +1,5 @@
 """Finding a CSV file's header, its delimiter and the columns wanted, as people save them."""
 
-import csv
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -21,7 +20,7 @@ from tracker.files.tables.headers import (
     unqualified,
     words_of,
 )
-from tracker.files.tables.table import Header, is_missing, rows_of
+from tracker.files.tables.table import Header, fields_of, is_missing, is_number, rows_of
 from tracker.files.text import lines_of, warn
 from tracker.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
 
@@ -31,7 +30,6 @@ _DELIMITERS = ",;\t| "
 _DELIMITERS_OF_NUMBERS = ";\t|, "
 _COMMENT_MARK = re.compile(r"[#%/;!* ]*")
 _USUAL_TITLES = ("time_s", "east_m", "north_m", "bearing_deg", "v_east_m_s", "v_north_m_s")
-_STARTS_AS_NUMBER = re.compile(r"\s*([NSEW] ?)?[-+\u2212]?[.,]?\d")
 _WORDY = re.compile(r"(?![-+\d.eE ]+$)(?=.*[^\W\d_]).{1,200}", re.DOTALL)
 _POSITION = ("east", "north", "latitude", "longitude")
 
@@ -106,7 +104,7 @@ def read_header(
     wanted = _Wanted(roles, needed, {r: str(name) for r, name in named.items()}, needs_position)
     lines = list(islice(lines_of(text, MAX_ROW_CHARACTERS), MOST_TITLE_ROWS))
     line, delimiter, titles = _by_numbers(lines, wanted) or _by_titles(text, lines, wanted)
-    places = wanted.settled(titles, line)
+    places, above = wanted.settled(titles, line), lines[: max(line - 1, 0)]
     line, units = _row_of_units(lines, line, delimiter, places)
     if _has_row_names(text, line, delimiter, len(titles)):
         titles, units = ["", *titles], units and ["", *units]
@@ -116,12 +114,8 @@ def read_header(
         places |= {f"label {k}": k for k in labels[:8] if k not in places.values()}
     units = units and (units + [""] * len(titles))[: len(titles)]
     header = Header(line, delimiter, titles, places, [*optional, FIX_ROLE], units)
+    header.warn_of_rows(enumerate(above, 1), "stand above the header")
     return replace(header, places=places | parts_of_degrees(text, header))
-
-
-def _fields(line: str, delimiter: str) -> list[str]:
-    line = line.strip("\n ")
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _uncommented(line: str, delimiter: str) -> str:
@@ -167,21 +161,21 @@ def _by_numbers(lines: list[str], wanted: _Wanted) -> tuple[int, str, list[str]]
 
     def is_row(fields: list[str]) -> bool:
         cells = [fields[n] for n in numbers if n < len(fields)]
-        count = sum(map(_is_number, cells))
+        count = sum(map(is_number, cells))
         is_mostly = count and 2 * (count + sum(is_missing(c.strip()) for c in cells)) >= len(cells)
         return len(cells) == len(numbers) and bool(is_mostly)
 
     above: list[tuple[int, str]] = []
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS_OF_NUMBERS if line[0] not in "#%/" else "":
-            if not is_row(fields := _fields(line, delimiter)):
+            if not is_row(fields := fields_of(line, delimiter)):
                 continue
             counted = [field.strip() for field in fields if field.strip()]
             if any(counted == [str(k + n) for n in range(len(counted))] for k in (0, 1)):
                 return None  # A header of numbers, as pandas writes, names the columns itself.
             # The header is the line above, or the one above a row of units.
             for place, earlier in above[-2:]:
-                titles = _fields(_uncommented(earlier, delimiter), delimiter)
+                titles = fields_of(_uncommented(earlier, delimiter), delimiter)
                 if len(titles) == len(fields) and all(titles[n].strip() for n in numbers):
                     return place, delimiter, titles
             return number - 1, delimiter, [f"column {k + 1}" for k in range(len(fields))]
@@ -194,7 +188,7 @@ def _by_titles(text: str, lines: list[str], wanted: _Wanted) -> tuple[int, str, 
     nearest: tuple[int, int, list[str], list[str]] | None = None
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
-            titles = _fields(bare := _uncommented(line, delimiter), delimiter)
+            titles = fields_of(bare := _uncommented(line, delimiter), delimiter)
             if delimiter == " ":
                 titles = _with_brackets_joined(titles)
             found = wanted.places(titles)
@@ -207,14 +201,19 @@ def _by_titles(text: str, lines: list[str], wanted: _Wanted) -> tuple[int, str, 
             merit = 1000 * len(found) + (len(titles) if delimiter != " " else 0)
             if missing and (nearest is None or merit > nearest[0]):
                 nearest = (merit, number, titles, missing)
-    if nearest is None or not text.strip():
+    if nearest is None or text.isspace():
         raise InputError("is empty; expected a header and rows")
-    _, number, titles, missing = nearest
+    merit, number, titles, missing = nearest
     names = " or ".join(repr(wanted.named.get(role, role)) for role in missing)
+    limit = ""
+    if len(titles) > MAX_COLUMNS:
+        limit = f". Only the first {MAX_COLUMNS:,} columns are searched, which is the limit"
+    elif len(lines) == MOST_TITLE_ROWS and merit < 1000:
+        limit = f". Only the first {MOST_TITLE_ROWS} lines are searched, which is the limit"
     raise InputError(
         f"line {number}: found no column for {names} among {quoted(titles, 200)}; expected a "
         f"header that names them, or the options {', '.join(map(column_option, missing))}, each "
-        "with a header or a column's number from 1"
+        f"with a header or a column's number from 1{limit}"
     )
 
 
@@ -229,16 +228,12 @@ def _with_brackets_joined(words: list[str]) -> list[str]:
     return titles
 
 
-def _is_number(cell: str) -> bool:
-    return bool(_STARTS_AS_NUMBER.match(cell))
-
-
 def _first_rows(text: str, line: int, delimiter: str, count: int) -> list[tuple[int, list[str]]]:
     """The first rows with a number in them. A fault among them is for the reader to name."""
     rows = []
     with suppress(InputError):
         for number, row in islice(rows_of(text, line, delimiter), count + 2):
-            if any(map(_is_number, row)):
+            if any(map(is_number, row)):
                 rows.append((number, row))
     return rows[:count]
 
@@ -274,14 +269,14 @@ def _row_of_units(
     for number, text in enumerate(lines[line:], line + 1):
         if not text.strip(" \n" + delimiter):
             continue
-        row = _fields(bare := _uncommented(text, delimiter), delimiter)
+        row = fields_of(bare := _uncommented(text, delimiter), delimiter)
         if bare != text.lstrip(" ") and delimiter == "\t" and row and not row[0]:
             row = row[1:]
         cells = {role: row[k].strip("()[] ") for role, k in places.items() if k < len(row)}
         units = [unit_named(cell, role) for role, cell in cells.items() if not is_missing(cell)]
         known = sum(unit is None or not math.isnan(unit) for unit in units)
-        is_whole = len(cells) == len(places) and not any(map(_is_number, cells.values()))
-        if is_whole and any(cells.values()) and 2 * known >= len(units):
+        is_whole = len(cells) == len(places) and not any(map(is_number, cells.values()))
+        if is_whole and units and 2 * known >= len(units):
             return number, row
         if text[0] not in "#%/":
             break

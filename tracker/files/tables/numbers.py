@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from tracker.geometry import Array
 TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
 )
-_PLAIN = b"-+0123456789.eE\n"
-_NAN_IF_EMPTY = {"": "nan"}
+_PLAIN = b"-+0123456789eE\n"
+# Python is slow on a number of more digits than this. Pydantic's JSON parser rounds it to the same
+# value four times as fast, which is worth loading it for in a long column.
+_QUICK_DIGITS, _MANY_DIGITS = 16, 50_000
 # 1,234 is a thousand and more in one country, and one and a bit in the next.
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _NUMBER = {
@@ -28,7 +31,7 @@ def decimal_mark(columns: Iterable[Column], delimiter: str) -> str:
     """The first mark that cannot be a thousands separator decides for the whole file."""
     doubtful = None
     for column in columns:
-        for row, cell in enumerate(column.cells):
+        for cell, row in zip(*column.runs[:2], strict=True):
             if ("." not in cell and "," not in cell) or ":" in cell or cell.count(".") == 2:
                 continue
             mark = "." if cell.rfind(".") > cell.rfind(",") else ","
@@ -53,29 +56,43 @@ def read_numbers(column: Column, mark: str, may_be_empty: bool = False) -> Array
             f"the unit of the column {column.title!r} is not known; expected a usual one, or "
             "the option --time-unit, --position-unit or --bearing-unit"
         )
-    if may_be_empty and column.has_missing:
+    cells, rows, counts = column.runs
+    values = _plain_numbers(cells, mark)
+    if values is None and may_be_empty and column.has_missing:
         column = column.blanked()
-    joined = "\n".join(column.cells)
-    if mark == "," and "." not in joined:
-        joined, plain_mark = joined.replace(",", "."), True
-    else:
-        plain_mark = mark == "."
-    try:
-        is_plain = plain_mark and not joined.encode("ascii").translate(None, _PLAIN)
-        if not is_plain or joined.count("\n") >= len(column.cells):
-            raise ValueError
-        cells = column.cells if mark == "." else joined.split("\n")
-        values = np.fromiter(map(float, map(_NAN_IF_EMPTY.get, cells, cells)), float, len(cells))
-    except ValueError:
-        values = np.array(
-            [_number(column, row, mark, may_be_empty) for row in range(len(column.cells))]
-        )
+        cells, rows, counts = column.runs
+        values = _plain_numbers(cells, mark)
+    if values is None:
+        values = np.array([_number(column, row, mark, may_be_empty) for row in rows.tolist()])
+    values = values.repeat(counts)
     with np.errstate(over="ignore"):
         values *= column.unit or 1.0
     bad = np.isinf(values) if may_be_empty else ~np.isfinite(values)
     if bad.any():
         raise column.fault(int(bad.argmax()), "a finite number")
     return values
+
+
+def _plain_numbers(cells: list[str], mark: str) -> Array | None:
+    """The numbers, if each cell is empty or holds only a sign, digits, the mark and a power."""
+    joined = "\n".join(cells)
+    if not joined.isascii() or joined.encode().translate(None, _PLAIN + mark.encode()):
+        return None
+    if joined.count("\n") >= len(cells):
+        return None
+    if mark == ",":
+        cells = joined.replace(",", ".").split("\n")
+    if not all(cells):
+        cells = [cell or "NaN" for cell in cells]
+    if len(joined) > max(_MANY_DIGITS, _QUICK_DIGITS * len(cells)):
+        from pydantic_core import from_json
+
+        # JSON refuses some numbers, such as +1 and .5, which are left to NumPy.
+        with suppress(ValueError, OverflowError):
+            return np.fromiter(from_json(f"[{','.join(cells)}]"), float, len(cells))
+    with suppress(ValueError):
+        return np.array(cells, float)
+    return None
 
 
 def _number(column: Column, row: int, mark: str, may_be_empty: bool) -> float:

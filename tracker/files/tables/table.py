@@ -6,12 +6,17 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress, islice, product
 from operator import itemgetter
 
+import numpy as np
+
 from tracker.errors import InputError, quoted
 from tracker.files.tables.headers import ALL_ROLES, name_and_unit, unit_named, unqualified
-from tracker.files.text import lines_of
+from tracker.files.tables.plain import plain_columns, runs_of
+from tracker.files.text import lines_of, warn
+from tracker.geometry import Array
 from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
 
 # How R, pandas, MATLAB, SQL, C libraries, spreadsheets and people write that there is no value.
@@ -27,6 +32,21 @@ _BLANKS = {
     for letters in product(*({c, c.upper()} for c in word))
 }
 _UNIT_AFTER_NUMBER = re.compile(r"[-+\u2212]?[\d.,' ]*\d\s*([A-Za-z°º][A-Za-z°º/() ]*)")
+_COMMENT_MARKS = "#%/"
+_LOOKS_LIKE_NUMBER = re.compile(r"\s*([NSEW] ?)?[-+\u2212]?[.,]?\d")
+# A spreadsheet's #DIV/0! or #N/A starts like a comment, but is a cell.
+_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|NV)(?:\W|$)")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell starts as a number, a time or a latitude does."""
+    return bool(_LOOKS_LIKE_NUMBER.match(cell))
+
+
+def listed(lines: Sequence[int] | Array) -> str:
+    """Some line numbers, for a warning."""
+    lines = np.unique(lines)
+    return f"line {', '.join(map(str, lines[:5]))}" + " and more" * (len(lines) > 5)
 
 
 def is_missing(cell: str) -> bool:
@@ -48,7 +68,7 @@ class Column:
 
     def in_unit(self, unit: float | None) -> "Column":
         """The column with the header's unit replaced, if there is one to replace it with."""
-        return self if unit is None else replace(self, unit=unit)
+        return self if unit in (None, self.unit) else replace(self, unit=unit)
 
     def only(self, kept: Sequence[bool]) -> "Column":
         lines = array("q", compress(self.lines, kept))
@@ -58,9 +78,16 @@ class Column:
         """The column with NaN, NA and the like as empty cells."""
         return replace(self, cells=list(map(_BLANKS.get, self.cells, self.cells)))
 
+    @cached_property
+    def runs(self) -> tuple[list[str], Array, Array]:
+        """The cell of each run of equal ones, the row at which it starts, and its length."""
+        cells = np.fromiter(self.cells, object, len(self.cells))
+        rows, counts = runs_of(cells)
+        return self.cells if len(rows) == len(cells) else cells[rows].tolist(), rows, counts
+
     @property
     def has_missing(self) -> bool:
-        return not _BLANKS.keys().isdisjoint(self.cells)
+        return not _BLANKS.keys().isdisjoint(self.runs[0])
 
     def labelled(self, unit_text: str, role: str) -> "Column":
         """The column with a unit from outside its header. One that disagrees makes it unknown."""
@@ -83,12 +110,13 @@ class Header:
 
     def columns(self, text: str) -> dict[str, Column]:
         """The columns by role, from the text of the whole file."""
-        plain = _plain_cells(text, self.line, self.delimiter, len(self.titles))
+        plain = plain_columns(
+            text, self.line, self.delimiter, len(self.titles), self.places.values()
+        )
         if plain is None:
             return self.columns_of(*self.cells(text, self.line))
-        stride = len(self.titles)
-        lines = range(self.line + 1, self.line + 1 + len(plain) // stride)
-        return self._named([plain[k::stride] for k in self.places.values()], lines)
+        lines = self.line + 1 + np.arange(len(plain[0]), dtype=np.int64)
+        return self._named(plain, array("q", lines.tobytes()))
 
     def cells(self, text: str, skipped: int, before: int = 0) -> tuple[list[str], Sequence[int]]:
         """The wanted cells, row after row, and each row's line number.
@@ -101,7 +129,8 @@ class Header:
         needed = (k for r, k in self.places.items() if {r, r.split()[0]}.isdisjoint(self.optional))
         least = 1 + max(needed)
         lines = array("q")
-        for number, row in rows_of(text, skipped, delimiter, before):
+        comments: list[tuple[int, str]] = []
+        for number, row in rows_of(text, skipped, delimiter, before, comments):
             if len(row) != len(header):
                 if len(row) < least or "".join(row[len(header) :]).strip():
                     is_split = delimiter == "," and len(row) > least
@@ -112,18 +141,36 @@ class Header:
                         * is_split
                     )
                 row += [""] * (len(header) - len(row))
-            if (row[1] == header[1] and row[1 : len(header)] == header[1:]) or row == self.units:
+            if (row[1] == header[1] and self._is_repeated(row)) or row == self.units:
                 continue
             if len(lines) == MAX_DETECTIONS:
                 raise InputError(f"has more than {MAX_DETECTIONS:,} rows, which is the limit")
             lines.append(number)
             cells += wanted(row)
+        self.warn_of_rows(comments, "start with a comment mark")
         return cells, lines
+
+    def warn_of_rows(self, lines: Iterable[tuple[int, str]], why: str) -> None:
+        """Of some numbered lines that are passed over, warn of those that look like rows."""
+        rows = []
+        for number, line in lines:
+            cells = fields_of(line.lstrip(_COMMENT_MARKS), self.delimiter)
+            wanted = [cells[k] for k in self.places.values() if k < len(cells)]
+            if len(cells) == len(self.titles) and 2 * sum(map(is_number, wanted)) > len(wanted):
+                rows.append(number)
+        if rows:
+            warn("%d row(s) %s and are left out: %s", len(rows), why, listed(rows))
+
+    def _is_repeated(self, row: list[str]) -> bool:
+        """Whether a row is the header again, as where files were joined. It may carry a mark."""
+        first = row[0].lstrip(_COMMENT_MARKS + ";!* ")
+        is_same = first.strip() == self.titles[0].strip() or not is_number(first)
+        return is_same and row[1 : len(self.titles)] == self.titles[1:]
 
     def columns_of(self, cells: list[str], lines: Sequence[int]) -> dict[str, Column]:
         """The columns by role, from what `cells` gave."""
         stride = len(self.places)
-        return self._named((cells[k::stride] for k in range(stride)), lines)
+        return self._named((list(map(str.strip, cells[k::stride])) for k in range(stride)), lines)
 
     def _named(self, columns: Iterable[list[str]], lines: Sequence[int]) -> dict[str, Column]:
         if not lines:
@@ -131,7 +178,7 @@ class Header:
         named = {}
         for (role, place), cells in zip(self.places.items(), columns, strict=True):
             title, kind = self.titles[place].strip(), role.split()[0]
-            column = Column(title, None, list(map(str.strip, cells)), lines)
+            column = Column(title, None, cells, lines)
             if kind in ALL_ROLES and not role.startswith(("latitude ", "longitude ")):
                 column = column.in_unit(name_and_unit(unqualified(title, kind), kind)[1])
                 if self.units and not is_missing(text := self.units[place].strip("()[] ")):
@@ -155,33 +202,31 @@ def _without_unit_in_cells(column: Column, role: str) -> Column:
     return replace(column, cells=cells).labelled(match[1], role)
 
 
-def _plain_cells(text: str, skipped: int, delimiter: str, width: int) -> list[str] | None:
-    """Every cell at once, if the rows are so regular that none needs a look of its own."""
-    if delimiter == " " or width > 8 or text.count("\n") > MAX_DETECTIONS:
-        return None
-    body = "".join(text.split("\n", skipped)[skipped:]).rstrip("\n")
-    cell = f'[^{delimiter}"\\n]{{0,200}}+'
-    if not re.fullmatch(
-        rf"(?:[-+\d]{cell}(?:[{delimiter}]{cell}){{{width - 1}}}(?:\n|\Z))++", body
-    ):
-        return None
-    return body.replace("\n", delimiter).split(delimiter)
+def fields_of(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line.strip("\n ")], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def rows_of(
-    text: str, skipped: int, delimiter: str, before: int = 0
+    text: str,
+    skipped: int,
+    delimiter: str,
+    before: int = 0,
+    comments: list[tuple[int, str]] | None = None,
 ) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, less comments, each with its line number."""
+    """The rows that hold anything, each with its line number. Comments go into `comments`."""
     lines = islice(lines_of(text, MAX_ROW_CHARACTERS), skipped, None)
-    # A spreadsheet's #VALUE! starts like a comment, but has a row's delimiters.
-    bare = (
-        "\n"
-        if line[0] in "#%/" and (line[1:2] in " /" or line.count(delimiter) < 3)
-        else line.lstrip(" ")
-        for line in lines
-    )
-    reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True)
     number = skipped = skipped + before
+
+    def unless_comment(line: str) -> str:
+        is_row = line[1:2] not in " /" and line.count(delimiter) >= 3
+        if is_row or _SPREADSHEET_ERROR.match(line):
+            return line
+        if comments is not None:
+            comments.append((skipped + reader.line_num + 1, line))
+        return "\n"
+
+    bare = (unless_comment(x) if x[0] in _COMMENT_MARKS else x.lstrip(" ") for x in lines)
+    reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             first, number = number + 1, skipped + reader.line_num
