@@ -74,7 +74,7 @@ def ml_pda(
     best = model.maximise(scans, sensor, false_track_probability, hint)
     association = associate(predicted_bearings(best.state, scans), scans, sensor)
     alpha = alpha_of(scans, sensor)
-    fim = information(best.state, scans, alpha, model)
+    fim = with_stillness(fisher_information(best.state, scans.times, scans.positions, alpha), model)
 
     reason = _why_no_target(best, association, model)
     is_overturned = False
@@ -108,12 +108,12 @@ def alpha_of(scans: Scans, sensor: Sensor) -> float:
     return sensor_q2(sensor, uses_amplitudes(scans, sensor)) / sensor.sigma**2
 
 
-def information(state: Array, scans: Scans, alpha: float, model: TargetModel) -> Array:
-    """The paper's FIM, with the knowledge that the target stands still if it does."""
-    fim = fisher_information(state, scans.times, scans.positions, alpha)
-    if model.stationary:
-        fim += _STILLNESS * np.trace(fim) * np.kron([[1, -1], [-1, 1]], np.eye(2))
-    return fim
+def with_stillness(fim: Array, model: TargetModel) -> Array:
+    """(..., 4, 4) the paper's FIM, with the knowledge that the target stands still if it does."""
+    if not model.stationary:
+        return fim
+    trace = np.trace(fim, axis1=-2, axis2=-1)
+    return fim + np.multiply.outer(_STILLNESS * trace, np.kron([[1, -1], [-1, 1]], np.eye(2)))
 
 
 def check_window(scans: Scans, false_track_probability: float, stationary: bool = False) -> None:

@@ -17,6 +17,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gamma
 
 from tracker.errors import InputError, require_between
 from tracker.geometry import Array
@@ -30,6 +32,9 @@ _LOG_STEP = 0.4
 _CELL = math.sqrt(12)
 # An amplitude ratio past exp(30) settles the association; a larger one changes no moment.
 _LARGEST_LOG_RATIO = 30.0
+# The transform holds below a tilt of 2, and the strongest sensors need one near 0.01.
+_TILTS = np.geomspace(0.005, 1.8, 160)
+_FOUR_POINT_RULE = np.polynomial.legendre.leggauss(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,38 +45,36 @@ class ScanStatistics:
     square_transform: Array
     slope_transform: Array
 
-    def log_moment(self, tilt: float) -> float:
-        """log E[X^tilt] on pure clutter, for tilt below 2."""
-        return math.log(self._integral(self.square_transform, tilt))
+    def log_moment(self, tilt: ArrayLike) -> Array:
+        """log E[X^tilt] on pure clutter, for tilts below 2."""
+        return np.log(self._integrals(tilt)[0])
 
     def slope_variance(self, tilt: float) -> float:
         """The variance of d(log X)/d(bearing) when scans are weighted by X^tilt.
 
         A tilt of 1 turns Poisson clutter into clutter with a target, so there this is q2.
         """
-        slope = self._integral(self.slope_transform, tilt)
-        return slope / self._integral(self.square_transform, tilt)
+        square, slope = self._integrals(tilt)
+        return float(slope / square)
 
     @cached_property
     def tilted(self) -> Array:
         """Rows of tilt, log moment, and the mean, variance and slope variance of log X there."""
         step = 1e-3
-        rows = []
-        # The transform holds below a tilt of 2, and the strongest sensors need one near 0.01.
-        for tilt in np.geomspace(0.005, 1.8, 160):
-            below, here, above = (self.log_moment(tilt + k * step) for k in (-1, 0, 1))
-            variance = max((above - 2 * here + below) / step**2, 1e-12)
-            rows.append(
-                (tilt, here, (above - below) / (2 * step), variance, self.slope_variance(tilt))
-            )
-        return np.array(rows).T
+        square, slope = self._integrals(_TILTS)
+        here = np.log(square)
+        below, above = self.log_moment(_TILTS - step), self.log_moment(_TILTS + step)
+        variance = np.maximum((above - 2 * here + below) / step**2, 1e-12)
+        return np.array([_TILTS, here, (above - below) / (2 * step), variance, slope / square])
 
-    def _integral(self, transform: Array, tilt: float) -> float:
-        power = 2 - tilt
-        terms = self.s**power * transform
+    def _integrals(self, tilt: ArrayLike) -> Array:
+        """(2, ...) of the square's transform and of the slope's, at each tilt."""
+        power = 2 - np.asarray(tilt, float)
+        weights = np.exp(np.multiply.outer(np.log(self.s), power))
         # Below the grid the transform is flat, so the remaining terms are a geometric series.
-        below = terms[0] / math.expm1(power * _LOG_STEP)
-        return float((terms.sum() + below) * _LOG_STEP / math.gamma(power))
+        weights[0] *= 1 + 1 / np.expm1(power * _LOG_STEP)
+        transforms = np.array([self.square_transform, self.slope_transform])
+        return transforms @ weights * _LOG_STEP / gamma(power)
 
 
 @lru_cache(maxsize=256)
@@ -215,7 +218,7 @@ def _amplitude_ratios(snr: float | None) -> tuple[Array, Array]:
 
 
 def _gauss_legendre(low: float, high: float, panels: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(4)
+    nodes, weights = _FOUR_POINT_RULE
     width = (high - low) / panels
     starts = low + width * np.arange(panels)
     return (starts[:, None] + width * (nodes + 1) / 2).ravel(), np.tile(weights * width / 2, panels)

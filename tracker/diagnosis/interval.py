@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.geometry import Array, direction
-from tracker.mlpda import alpha_of, information
+from tracker.geometry import TWO_PI, Array, as_complex, direction, window_fraction
+from tracker.mlpda import alpha_of, with_stillness
 from tracker.scans import Scans
-from tracker.search.space import to_polar, to_state
-from tracker.search.target import TargetModel
+from tracker.search.space import SearchBounds, to_polar
+from tracker.search.target import PolarClimb, TargetModel
 from tracker.sensor import Sensor
 
 # The 95% points of chi-square with one and two degrees of freedom.
@@ -22,6 +22,8 @@ _ONE, _TWO = 3.841, 5.991
 _DEEPEST = 20.0
 # Steps in log range, as a share of the FIM's standard deviation and at most. They are set by hand.
 _STEP_SIGMAS, _LONGEST_STEP, _MOST_STEPS = 0.35, 0.08, 150
+# Gradients are worked out for this many pairs of a track and a scan at once, to bound the memory.
+_MOST_GRADIENTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,12 @@ def profile(
     state: Array, scans: Scans, sensor: Sensor, model: TargetModel, inflation: float = 1.0
 ) -> Profile:
     """Walk out from a peak. `inflation` multiplies the variance that the likelihood implies."""
-    state, peak = model.climb(state, scans, sensor)
-    polar = to_polar(state, scans)
-    step = _STEP_SIGMAS * math.sqrt(inflation * _variances(polar, scans, sensor, model)[0])
+    climb = model.polar_climb(scans, sensor)
+    polar, peak = climb(to_polar(state, scans), None)
+    step = _STEP_SIGMAS * math.sqrt(inflation * _variances(polar[None], scans, sensor, model)[0][0])
     step = min(step, _LONGEST_STEP)
     near, far = (
-        _walk(polar, peak - _DEEPEST * inflation / 2, sign * step, scans, sensor, model)
+        _walk(polar, peak - _DEEPEST * inflation / 2, sign * step, climb, model.bounds)
         for sign in (-1, 1)
     )
     rows = np.array([*near[::-1], [*polar, peak], *far])
@@ -51,7 +53,7 @@ def profile(
     # The outline's points crowd toward its ends, where it bends most.
     ends = _span(1 / rows[:, 3], falls, _TWO)
     ranges = np.interp(np.cos(np.linspace(np.pi, 0, 80)), (-1, 1), ends)
-    across = [_variances(row[:4], scans, sensor, model)[1] for row in rows]
+    across = _variances(rows[:, :4], scans, sensor, model)[1]
     fall, centre, variance = (
         np.interp(ranges, 1 / rows[:, 3], values)
         for values in (np.sqrt(falls), np.unwrap(rows[:, 1]), across)
@@ -64,10 +66,10 @@ def profile(
 
 
 def _walk(
-    polar: Array, floor: float, step: float, scans: Scans, sensor: Sensor, model: TargetModel
+    polar: Array, floor: float, step: float, climb: PolarClimb, bounds: SearchBounds
 ) -> list[list[float]]:
     """Rows of the best track in the search's coordinates and its ratio, at range after range."""
-    rows, bounds = [], model.bounds
+    rows = []
     # At first both ranges are scaled alike. After that the ridge's own direction is followed.
     slope = np.array([0, 0, polar[2] / polar[3], 1])
     for _ in range(_MOST_STEPS):
@@ -77,10 +79,10 @@ def _walk(
             break
         start = polar + slope * change
         start[2] = max(start[2], 1 / bounds.max_range_m)
-        state, value = model.climb(to_state(start, scans), scans, sensor, held)
-        found = to_polar(state, scans)
-        found[:2] = np.unwrap([polar[:2], found[:2]], axis=0)[1]
-        rows.append([*found[:3], 1 / held, value])
+        found, value = climb(start, held)
+        for k in (0, 1):
+            found[k] -= TWO_PI * round((found[k] - polar[k]) / TWO_PI)
+        rows.append([*found[:3].tolist(), 1 / held, value])
         if value < floor:
             break
         polar, slope = found, (found - polar) / change
@@ -89,19 +91,33 @@ def _walk(
 
 
 def _variances(
-    polar: Array, scans: Scans, sensor: Sensor, model: TargetModel
-) -> tuple[float, float]:
-    """By the FIM: that of the last log range, and that of the last bearing at a known range."""
-    change = np.eye(4)
-    change[2:, 2:] = direction(polar[1] + np.array([np.pi / 2, 0])).T / polar[3]
-    change[:2, :2] /= polar[2]
-    fim = (
-        change.T
-        @ information(to_state(polar, scans), scans, alpha_of(scans, sensor), model)
-        @ change
+    polars: Array, scans: Scans, sensor: Sensor, model: TargetModel
+) -> tuple[Array, Array]:
+    """By the FIM of each of (k, 4) tracks: the variance of the last log range, and that of the
+    last bearing at a known range."""
+    batches = min(math.ceil(len(polars) * len(scans) / _MOST_GRADIENTS), len(polars))
+    fims = np.concatenate([_fims(part, scans) for part in np.array_split(polars, batches)])
+    fims = with_stillness(alpha_of(scans, sensor) * fims, model)
+    change = np.zeros_like(fims)
+    change[:, 0, 0] = change[:, 1, 1] = 1 / polars[:, 2]
+    for column, turn in ((2, np.pi / 2), (3, 0)):
+        change[:, 2:, column] = direction(polars[:, 1] + turn) / polars[:, 3:]
+    fims = change.transpose(0, 2, 1) @ fims @ change
+    fims += 1e-13 * np.einsum("kii->k", fims)[:, None, None] * np.eye(4)
+    return abs(np.linalg.inv(fims)[:, 3, 3]), abs(np.linalg.inv(fims[:, :3, :3])[:, 2, 2])
+
+
+def _fims(polars: Array, scans: Scans) -> Array:
+    """(k, 4, 4) `fisher_information` for each track, with an alpha of 1."""
+    platform, late = as_complex(scans.positions), window_fraction(scans.times)
+    ends = platform[[0, -1]] + np.exp(1j * polars[:, :2]) / polars[:, 2:]
+    shares = np.array([1 - late, late])
+    # With points as north + i east, a bearing's gradient in east and north is 1 / offset.
+    across = 1 / (ends @ shares - platform)
+    gradients = np.stack(
+        [share * part for share in shares for part in (across.real, across.imag)], 1
     )
-    fim += 1e-13 * np.trace(fim) * np.eye(4)
-    return abs(float(np.linalg.inv(fim)[3, 3])), abs(float(np.linalg.inv(fim[:3, :3])[2, 2]))
+    return np.asarray(gradients @ gradients.transpose(0, 2, 1))
 
 
 def _span(ranges: Array, falls: Array, cut: float) -> tuple[float, float]:

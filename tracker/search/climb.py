@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from tracker.compiled import in_place_kernel, subroutine
-from tracker.geometry import Array, as_complex
+from tracker.geometry import Array
 from tracker.scans import Scans
 from tracker.search.lines import polar
 from tracker.search.objective import (
@@ -53,42 +53,56 @@ def climb(
     and their log-likelihood ratios. A track that cannot be brought within the bounds is left out.
     `last_range`, if given, holds every track at that range at the last scan.
     """
-    window = window_of(scans, log_weights, miss, sigma)
-    tracks, values = _climb_all(tracks, scans, bounds, window, NOT_POOLED, tolerance, last_range)
-    return tracks, values + len(scans) * math.log(miss)
+    return Climber.exact(scans, bounds, log_weights, miss, sigma)(tracks, tolerance, last_range)
 
 
 def climb_table(
     tracks: Array, scans: Scans, bounds: SearchBounds, table: SlotTable, tolerance: float
 ) -> Array:
     """As `climb`, on a table of the likelihood. It returns only the tracks, best first."""
-    return _climb_all(tracks, scans, bounds, NO_WINDOW, pooled_of(scans, table), tolerance)[0]
+    return Climber(scans, bounds, NO_WINDOW, pooled_of(scans, table))(tracks, tolerance)[0]
 
 
-def _climb_all(
-    tracks: Array,
-    scans: Scans,
-    bounds: SearchBounds,
-    window: Window,
-    pooled: Pooled,
-    tolerance: float,
-    last_range: float | None = None,
-) -> tuple[Array, Array]:
-    travel = complex(as_complex(scans.positions[-1] - scans.positions[0]))
-    longest_run = bounds.max_speed_m_s * float(scans.times[-1] - scans.times[0])
-    held = 1 / last_range if last_range else 0.0
-    limits = (1 / bounds.max_range_m, 1 / bounds.min_range_m, longest_run, held)
-    scratch = (np.empty((9, 4)), np.empty((9, 4)), np.empty(4), np.empty((5, 5)))
-    given = (window, pooled, travel, limits, float(tolerance), scratch)
-    tracks, values = tracks.copy(), np.empty(len(tracks))
-    _climb(tracks, values, *given)
-    for k in np.flatnonzero(values == -np.inf):
-        # No step reached the speed limit from here, so start again from a target at rest.
-        ends = to_state(tracks[k], scans).reshape(2, 2)
-        tracks[k] = to_polar(np.tile(ends.mean(axis=0), 2), scans)
-        _climb(tracks[k : k + 1], values[k : k + 1], *given)
-    order = np.argsort(-values)[: np.isfinite(values).sum()]
-    return tracks[order], values[order]
+class Climber:
+    """One likelihood, set up once to be climbed many times. `constant` is added to its values."""
+
+    def __init__(
+        self,
+        scans: Scans,
+        bounds: SearchBounds,
+        window: Window,
+        pooled: Pooled,
+        constant: float = 0,
+    ) -> None:
+        east, north = (scans.positions[-1] - scans.positions[0]).tolist()
+        longest_run = bounds.max_speed_m_s * float(scans.times[-1] - scans.times[0])
+        self._scans, self._constant = scans, constant
+        self._likelihood = (window, pooled, complex(north, east))
+        self._limits = (1 / bounds.max_range_m, 1 / bounds.min_range_m, longest_run)
+        self._scratch = (np.empty((9, 4)), np.empty((9, 4)), np.empty(4), np.empty((5, 5)))
+
+    @classmethod
+    def exact(
+        cls, scans: Scans, bounds: SearchBounds, log_weights: Array, miss: float, sigma: float
+    ) -> "Climber":
+        window = window_of(scans, log_weights, miss, sigma)
+        return cls(scans, bounds, window, NOT_POOLED, len(scans) * math.log(miss))
+
+    def __call__(
+        self, tracks: Array, tolerance: float, last_range: float | None = None
+    ) -> tuple[Array, Array]:
+        """As `climb`."""
+        limits = (*self._limits, 1 / last_range if last_range else 0.0)
+        given = (*self._likelihood, limits, float(tolerance), self._scratch)
+        tracks, values = tracks.copy(), np.empty(len(tracks))
+        _climb(tracks, values, *given)
+        for k in (values == -np.inf).nonzero()[0]:
+            # No step reached the speed limit from here, so start again from a target at rest.
+            ends = to_state(tracks[k], self._scans).reshape(2, 2)
+            tracks[k] = to_polar(np.tile(ends.mean(axis=0), 2), self._scans)
+            _climb(tracks[k : k + 1], values[k : k + 1], *given)
+        order = (-values).argsort()[: np.count_nonzero(np.isfinite(values))]
+        return tracks[order], values[order] + self._constant
 
 
 @subroutine

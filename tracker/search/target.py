@@ -1,5 +1,6 @@
 """What is looked for, a moving target or a still source, and the search that suits the scans."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +13,16 @@ from tracker.likelihood import log_weights, uses_amplitudes
 from tracker.scan_statistics import statistics_of
 from tracker.scans import Scans
 from tracker.search import Maximum, glance, maximise, require_track
-from tracker.search.climb import climb
+from tracker.search.climb import Climber
 from tracker.search.fixed import Places, climb_source, find_from_stations, find_source
 from tracker.search.space import to_polar, to_state
 from tracker.sensor import Sensor
 
 # Gain in log-likelihood at which a climb stops. It is far below what any test of it can notice.
 _GAIN = 1e-3
+
+# From a start and any last range to hold, to the peak and its log-likelihood ratio.
+PolarClimb = Callable[[Array, float | None], tuple[Array, float]]
 
 
 @dataclass(frozen=True)
@@ -85,11 +89,26 @@ class TargetModel:
         """The nearest peak and its log-likelihood ratio, with any `last_range` held."""
         if self.stationary:
             return climb_source(state, scans, sensor, self.bounds, _GAIN, last_range)
-        exact = (log_weights(scans, sensor), sensor.miss, sensor.sigma)
-        tracks, values = climb(
-            to_polar(state, scans)[None], scans, self.bounds, *exact, _GAIN, last_range
-        )
-        return (to_state(tracks[0], scans), float(values[0])) if len(values) else (state, -np.inf)
+        polar, value = self.polar_climb(scans, sensor)(to_polar(state, scans), last_range)
+        return (to_state(polar, scans) if value > -np.inf else state), value
+
+    def polar_climb(self, scans: Scans, sensor: Sensor) -> PolarClimb:
+        """`climb` in the search's coordinates, set up once for many starts."""
+
+        def still(polar: Array, last_range: float | None) -> tuple[Array, float]:
+            state, value = self.climb(to_state(polar, scans), scans, sensor, last_range)
+            return to_polar(state, scans), value
+
+        if self.stationary:
+            return still
+        weights = log_weights(scans, sensor)
+        climber = Climber.exact(scans, self.bounds, weights, sensor.miss, sensor.sigma)
+
+        def moving(polar: Array, last_range: float | None) -> tuple[Array, float]:
+            tracks, values = climber(polar[None], _GAIN, last_range)
+            return (tracks[0], float(values[0])) if len(values) else (polar, -np.inf)
+
+        return moving
 
     def searches_places(self, scans: Scans) -> bool:
         return self.stationary or scans.stations is not None

@@ -1,6 +1,7 @@
 """Every command's options and help. Nothing here may load NumPy, which is slow to start."""
 
 import argparse
+from functools import cache
 from typing import Any, NoReturn
 
 from sim.cli.usage.own_data import add_audit, add_identify, add_protect, add_track
@@ -23,6 +24,7 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+@cache
 def build_parser() -> argparse.ArgumentParser:
     """Its result's `command` names the function to call, or is None if no command was given."""
     parser = _Parser(
