@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,7 @@ from sim.chain.outcome import Outcome
 from sim.chain.publishing import policy_of
 from sim.chain.trackers import Checked, OwnTracker, built_in, name_of
 from sim.outputs.run_files import write_messages, write_run
-from sim.outputs.summaries import run_facts
-from sim.outputs.wording import headline
+from sim.outputs.summaries import run_facts, run_headline
 from sim.plotting import plot_run
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Link, Scenario, Seed, load_scenario
@@ -66,7 +66,7 @@ class Run(Summarised, Outcome):
         write_messages(self, Path(folder))
 
     def _headline(self) -> str:
-        return f"{named(self.name)}: {headline(self.identification, self.rspe_m)}"
+        return f"{named(self.name)}: {run_headline(self)}"
 
     def _facts(self) -> dict[str, object]:
         return run_facts(self)
@@ -102,7 +102,8 @@ def run(
         report_times(world.times, scenario.tracker)
     scans = gather(listen(world, sensor, scenario.seed, scenario.sonar.amplitudes), world.origin)
     table = {**scenario.table(), "seed": scenario.seed}
-    return _play(scenario.name, table, scenario, scans, sensor, world.target, tracker, progress)
+    played = _play(scenario.name, table, scenario, scans, sensor, world.target, tracker, progress)
+    return replace(played, changes=changes)
 
 
 def audit(

@@ -1,6 +1,6 @@
 """What came of a run or an audit, scored against the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from eavesdropper import Identification
 from sim.chain.comparison import Comparison, compare, sample
 from sim.chain.conclusion import MOST_HEARD, Finding, conclude
+from sim.chain.link import channel_effects, link_of, policy_effect
 from sim.chain.listening import Intercept
 from sim.chain.scoring import (
     answer_scores,
@@ -18,8 +19,11 @@ from sim.chain.scoring import (
     nees_of,
     path_error,
     position_error,
+    radius_holds,
 )
+from sim.settings.scenario import Link
 from tracker import Report, Scans, Sensor
+from tracker.display import counted
 from tracker.files.reports import parse_report
 from tracker.fisher import fisher_information, is_singular
 from tracker.geometry import Array, path_positions
@@ -43,6 +47,7 @@ class Outcome:
     own_tracker : the name of a user's tracker, if one took the place of the scenario's
     sent : the messages that a policy made of the accepted reports; None if there is no policy
     source : the words that name a file of the reports, for the command that an audit recommends
+    changes : the dotted keys that were set on top of the scenario's own
     """
 
     name: str
@@ -56,6 +61,15 @@ class Outcome:
     own_tracker: str | None = None
     sent: list[Report] | None = None
     source: tuple[str, ...] = ("-",)
+    changes: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def _link(self) -> Link:
+        return link_of(self.settings)
+
+    @property
+    def _channel_effects(self) -> dict[str, str]:
+        return channel_effects(self._link, len(self.published), len(self.intercepts))
 
     @property
     def windows(self) -> int:
@@ -85,8 +99,12 @@ class Outcome:
         """The eavesdropper's last answer."""
         if self.intercepts:
             return self.intercepts[-1].identification
-        why = "the policy withheld all" if self.accepted_reports else "the tracker accepted none"
-        cause = "was overheard" if self.published else f"was published, as {why}"
+        if self.published:
+            cause = "was overheard, as the channel lost all that were published"
+        elif self.accepted_reports:
+            cause = "was published, as the policy withheld all"
+        else:
+            cause = f"was published, as the tracker {'accepted' if self.reports else 'made'} none"
         return Identification(track=self.name, verdict="unobservable", reason=f"No report {cause}.")
 
     @property
@@ -108,8 +126,8 @@ class Outcome:
             return conclude(answers, estimates, self.scans.waypoints, self.scans.times, heard)
         if self.published:
             reason = (
-                f"None of the {len(self.published)} report(s) published was overheard, so nothing "
-                "was tested. Check channel.intercept_probability."
+                f"Of {counted(len(self.published), 'report')} published, none was overheard, so "
+                "nothing was tested. Check channel.intercept_probability."
             )
         elif self.accepted_reports:
             reason = "The policy withheld every report, so nothing was tested."
@@ -130,6 +148,7 @@ class Outcome:
     def summary(self) -> dict[str, Any]:
         """The figures of the run, as `summary.json` holds them."""
         answer, finding = self.identification, self.finding
+        scores = answer_scores(answer, self.scans.waypoints, self.scans.times)
         identified = [i.time for i in self.intercepts if i.identification.verdict == "identified"]
         return {
             "format": FORMAT,
@@ -144,7 +163,11 @@ class Outcome:
             "accepted": self._ends_accepted,
             **self._target_scores(),
             **self._track_truth(),
-            **answer_scores(answer, self.scans.waypoints, self.scans.times),
+            **scores,
+            "radius_holds": radius_holds(answer, scores["rspe_m"]),
+            "policy": self._link.policy.name,
+            "policy_effect": policy_effect(self._link),
+            "channel_effects": list(self._channel_effects.values()),
             **self._policy_scores(),
             "first_identified_s": identified[0] - float(self.scans.times[0])
             if identified

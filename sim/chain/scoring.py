@@ -97,6 +97,11 @@ def path_error(waypoints: Array | None, own: Array | None, times: Array) -> floa
     return rspe(waypoints, own, shared) if len(shared) else None
 
 
+def radius_holds(answer: Identification, error: float | None) -> bool | None:
+    """Whether an answer's true RSPE is within its 95% radius; None if either is lacking."""
+    return None if error is None or answer.error_95_m is None else bool(error <= answer.error_95_m)
+
+
 def sight_line_misses(lines: Array | None, own: Array | None) -> tuple[float, float] | None:
     """How far lines of sight pass from the platform: the median in metres, and in degrees.
 

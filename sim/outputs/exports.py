@@ -13,6 +13,7 @@ import numpy as np
 from eavesdropper import Identification
 from sim.outputs.ownership import replacing_export
 from sim.outputs.wording import headline
+from tracker.display import counted
 from tracker.errors import InputError, log, printable, quoted
 from tracker.files.debrief import track_as_replay
 from tracker.files.text import PathLike, located, spreadsheet_text, write_text
@@ -25,7 +26,8 @@ def export(answers: Sequence[Identification], path: PathLike) -> None:
     writer = writer_for(path)
     offered = [(answer, answer.waypoints) for answer in answers if answer.waypoints is not None]
     if len(offered) < len(answers):
-        log.warning("%s: %d answer(s) have no track to write", path, len(answers) - len(offered))
+        lacking = counted(len(answers) - len(offered), "answer")
+        log.warning("%s: there is no track to write for %s", path, lacking)
     with located(path):
         text = writer(offered)
     with replacing_export(path) as scratch:

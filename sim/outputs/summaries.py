@@ -1,31 +1,204 @@
-"""The few lines in which a terminal or a notebook sums up a run or an audit."""
+"""The few lines in which a terminal, a notebook or a page sums up a result."""
 
+import numpy as np
+
+from eavesdropper import Identification
+from sim.chain.link import policy_effect
 from sim.chain.outcome import Outcome
 from sim.chain.published import AuditedTrack, PublishedOutcome
-from sim.outputs.wording import headline
+from sim.chain.scoring import position_error
+from sim.outputs.wording import evenly_chosen, headline, listed, search_limits, warnings_of
 from tracker.display import counted
+from tracker.geometry import length, path_positions
 from tracker.units import metres
+
+_MOST_WAYPOINTS, _MOST_LINES = 9, 3
+# The Cramer-Rao bound is that of a straight target. This much wander, in m, is taken for none.
+_STRAIGHT_M = 1.0
 
 
 def run_facts(run: Outcome) -> dict[str, object]:
-    answer, scores = run.identification, run._target_scores()
-    last, error = next(reversed(run.reports), None), scores["target_error_m"]
-    target = (last and last.reason) or ("accepted" if run._ends_accepted else "not accepted")
-    is_false = run._track_truth()["false_track"]
+    answer, effect = run.identification, policy_effect(run._link)
     return {
         "conclusion": run.true_target is None and run.finding,
-        "sonar": f"{len(run.scans):,} scans, {len(run.scans.bearings):,} bearings",
-        "reports": f"{len(run.published)} of {run.windows} published, "
-        f"{len(run.intercepts)} overheard",
-        "target": target + (", but it is a false track" if is_false else ""),
-        "target error": error is not None
-        and f"{metres(error)} (Cramer-Rao bound {metres(scores['target_bound_m'])})",
-        "on search bound": last and ", ".join(last.on_bound),
+        "sonar": _sonar(run),
+        **tracker_facts(run),
+        "reports": _reports(run),
+        "policy": effect and f"{run._link.policy.name}: {effect}",
+        "cost of policy": policy_cost(run),
+        "channel": listed(run._channel_effects.values()),
+        "eavesdropper": _hints(run),
         "platform": headline(answer, run.rspe_m),
+        "reason": run_reason(run, answer),
         "inferred tracker": answer.tracker_model and answer.tracker_model.describe(),
-        "reason": answer.reason,
         "assumes": "; ".join(answer.assumes),
     }
+
+
+def run_headline(run: Outcome, answer: Identification | None = None) -> str:
+    """A run's last answer, or another, in one line, with what degraded the messages."""
+    tags = ", ".join(link_tags(run))
+    answer = answer or run.identification
+    return headline(answer, run.error_of(answer)) + f" [{tags}]" * bool(tags)
+
+
+def link_tags(run: Outcome) -> list[str]:
+    """A few words for each thing that kept the tracker's reports from the eavesdropper."""
+    if not run.accepted_reports:
+        return ["nothing published"]
+    policy = run._link.policy
+    return [f"policy: {policy.label}"] * (policy.name != "none") + list(run._channel_effects)
+
+
+def link_notes(run: Outcome) -> list[str]:
+    """What the policy and the channel did, in sentences."""
+    policy, channel = policy_effect(run._link), listed(run._channel_effects.values())
+    return [
+        *[f"The policy “{run._link.policy.name}” {policy}."] * bool(policy),
+        *[f"The channel {channel}."] * bool(channel),
+    ]
+
+
+def run_reason(run: Outcome, answer: Identification) -> str | None:
+    """Why an answer is no identification. The eavesdropper's own reason knows of no policy."""
+    policy = run._link.policy
+    if answer.verdict == "identified" or not run.intercepts or policy.name == "none":
+        return answer.reason
+    cause = "left the eavesdropper only the estimates, without the tracker's matrix"
+    if policy.keeps_matrix:
+        cause = "coarsened the reports" if policy.name == "round" else "thinned the reports"
+    return (
+        f"The policy “{policy.name}” {cause}. {answer.reason or ''} "
+        "That this attack fails is no proof of safety."
+    )
+
+
+def policy_cost(run: Outcome) -> str | None:
+    """The target's error in the last message, beside that in the report which it stands for."""
+    if not (run._link.policy.is_random and run.published) or run.true_target is None:
+        return None
+    message = run.published[-1]
+    report = min(run.accepted_reports, key=lambda each: abs(each.times[-1] - message.times[-1]))
+    sent, own = (metres(position_error(each, run.true_target)) for each in (message, report))
+    return f"the last message puts the target {sent} off, where the tracker had it {own} off"
+
+
+def tracker_facts(run: Outcome) -> dict[str, object]:
+    """The tracker, and what it made of its last window."""
+    facts: dict[str, object] = {"tracker": run.own_tracker or run._link.tracker.method.upper()}
+    if run.windows - 1 in run.silent:
+        return facts | {"target": "the tracker made no report on its last window"}
+    last, truth = run.reports[-1], run._track_truth()
+    target = "accepted" if last.accepted else "not accepted"
+    if truth["false_track"]:
+        target += ", but it is a false track: it does not follow the target"
+    elif truth["heard_false_track"]:
+        target += ", but the last message overheard is of a false track"
+    bounds = None if run.own_tracker else run._link.tracker.bounds()
+    return facts | {
+        "target": f"{target}. {last.reason}" if last.reason else target,
+        "warnings": warnings_of(last),
+        "search limit": search_limits(last, bounds),
+        "target error": _target_error(run),
+    }
+
+
+def _target_error(run: Outcome) -> str | None:
+    scores, last = run._target_scores(), run.reports[-1]
+    if run.true_target is None:
+        return None
+    error = metres(scores["target_error_m"])
+    if not last.accepted:
+        return f"{error}, for the track that was not accepted"
+    if run._track_truth()["false_track"]:
+        return f"{error}, for the false track"
+    path = path_positions(run.true_target, last.times)
+    share = (last.times - last.times[0]) / last.duration
+    if length(path - path[0] - np.outer(share, path[-1] - path[0])).max() > _STRAIGHT_M:
+        return f"{error}; the target does not hold one course and speed"
+    if scores["target_bound_m"] is None:
+        return f"{error}; this geometry does not fix the target's range"
+    bound = metres(scores["target_bound_m"])
+    return f"{error} in this run (the Cramer-Rao bound on its RMS over many runs is {bound})"
+
+
+def _sonar(run: Outcome) -> str:
+    heard = f"{counted(len(run.scans), 'scan')}, {counted(len(run.scans.bearings), 'bearing')}"
+    sensor, known = run.sensor, "taken as " * (run.true_target is None)
+    return (
+        f"{heard}; {known}noise {sensor.sigma_deg:.3g}°, P_D {sensor.pd:.3g}, "
+        f"{sensor.clutter_per_deg:.3g} false alarms a degree"
+    )
+
+
+def _reports(run: Outcome) -> str:
+    accepted = len(run.accepted_reports)
+    unsent = {
+        "not made": len(run.silent),
+        "not accepted": len(run.reports) - accepted,
+        "withheld by the policy": accepted - len(run.published),
+    }
+    why = ", ".join(f"{count:,} {cause}" for cause, count in unsent.items() if count)
+    sent = f"{len(run.published):,} of {run.windows:,} published, {len(run.intercepts):,} overheard"
+    return sent + f" ({why})" * bool(why)
+
+
+def _hints(run: Outcome) -> str:
+    """What the eavesdropper had besides the messages."""
+    given = run._link.eavesdropper.model_dump(exclude_none=True, exclude={"method", "answers"})
+    told = ", ".join(f"{key} = {value}" for key, value in given.items())
+    uses_paper = run._link.eavesdropper.method == "paper"
+    return listed(["uses the paper's method"] * uses_paper + [f"was told {told}"] * bool(told))
+
+
+def answer_facts(answer: Identification) -> dict[str, object]:
+    """All that `identify` prints below its headline."""
+    facts: dict[str, object] = {
+        "reason": answer.reason,
+        "reports": f"{answer.reports:,} heard, {answer.reports_used:,} used",
+        **_track_rows(answer),
+        "tracker": answer.tracker_model and answer.tracker_model.describe(),
+    }
+    if answer.lines_of_sight is not None and len(answer.lines_of_sight):
+        facts["lines of sight"] = "the reports point to the platform along these lines"
+        for k in evenly_chosen(len(answer.lines_of_sight), _MOST_LINES):
+            time, east, north, angle = answer.lines_of_sight[k]
+            place = f"{east:z.0f} m east, {north:z.0f} m north"
+            both = f"{angle:.1f} or {angle + 180:.1f} degrees"
+            facts[f"line at {time:.1f} s"] = f"{both} from {place}"
+    others = len(answer.alternatives) + len(answer.family)
+    return facts | {
+        "misfit": answer.misfit is not None
+        and f"{answer.misfit:.2g} (the fit's relative error in the reports; 0 is exact)",
+        "other tracks": others and f"{others} listed by --json",
+        "assumes": "; ".join(answer.assumes),
+    }
+
+
+def _track_rows(answer: Identification) -> dict[str, object]:
+    if answer.waypoints is None:
+        return {}
+    record, rows = answer.to_dict(), dict[str, object]()
+    if answer.verdict != "identified":
+        rows["best guess"] = "the track below is not identified, and may be far from the true one"
+    for k in evenly_chosen(len(answer.waypoints), _MOST_WAYPOINTS):
+        time, east, north = answer.waypoints[k]
+        place = f"{east:z.1f} m east, {north:z.1f} m north"
+        if "waypoints_lat_lon" in record:
+            place += " (latitude {1:.5f}, longitude {2:.5f})".format(
+                *record["waypoints_lat_lon"][k]
+            )
+        rows[f"at {time:.1f} s"] = place
+    speeds, courses = record["speeds_m_s"], [f"{each:.1f}" for each in record["courses_deg"]]
+    is_curved = len(courses) < len(answer.waypoints) - 1
+    is_steady = not is_curved and np.ptp(speeds) < 0.005
+    rows["speed"] = f"{record['speed_m_s']:.2f} m/s{' on average' * (not is_steady)}"
+    if answer.model != "stationary":
+        form = "{} degrees at first and {} at last" if is_curved else None
+        rows["courses"] = form.format(*courses) if form else f"{', '.join(courses)} degrees"
+    if answer.alpha is not None and answer.verdict == "identified":
+        rows["alpha"] = f"{answer.alpha:.6g} rad^-2 (the information in one bearing)"
+    return rows
 
 
 def track_facts(track: AuditedTrack) -> dict[str, object]:

@@ -9,6 +9,14 @@ _CHAIN = {
     "information in one bearing, which scales the whole matrix.",
     "Eavesdropper": "It overhears messages, and from them alone works out the platform's track.",
 }
+_CHANNEL = {
+    "Channel": "The link that carries the messages. It may delay them, lose them or round their "
+    "numbers.",
+}
+_DETECTION = {
+    "P_D, false alarm": "The probability that a scan detects the target, and a bearing that is not "
+    "the target's.",
+}
 _VERDICT = {
     "Verdict": "The eavesdropper's own judgement. Identified: one track fits, within a stated "
     "radius. Ambiguous: a few distinct tracks fit. Unobservable: the messages do not fix the "
@@ -16,10 +24,10 @@ _VERDICT = {
     "RSPE": "Root-square position error: the distance from the eavesdropper's track to the true "
     "one, averaged over the scans.",
     "95% radius and band": "The RSPE that the eavesdropper expects to stay within in 95% of cases, "
-    "worked out without the truth. The band is the like radius for the position at each time.",
+    "worked out without the truth. The band is the 95% radius of the position at each time.",
     "Best guess, alternative, family": "Short of an identification: the track that fits best, "
     "another that fits about as well, and samples of a continuum that all fit.",
-    "Line of sight": "A line through the target's estimate on which the platform about lay, at an "
+    "Line of sight": "A line through the target's estimate. The platform lay near it, at an "
     "unknown range to either side.",
     "95% ellipse": "Where a report says that the target is, with that probability.",
 }
@@ -30,7 +38,8 @@ _RECORD = {
 _TARGET = {
     "Target error": "The root mean square distance from the tracker's estimate to the true target, "
     "over the first and last scans of its last window.",
-    "Cramér-Rao bound": "The least target error that an unbiased estimator could expect.",
+    "Cramér-Rao bound": "The least root mean square of the target error, over many runs, that an "
+    "unbiased estimator of a straight target could have. One run's error may be smaller.",
     "NEES": "Normalised estimation error squared: the error in the four states, weighed by the "
     "inverse of the stated covariance. If that is honest, the mean is 4 and the median 3.36. "
     "More is overconfident, and less is cautious.",
@@ -83,7 +92,7 @@ _AUDIT = {
     "last ellipse, and to the line along which the estimates scatter. Small angles give you away.",
 }
 
-RUN_TERMS = _CHAIN | _VERDICT | _RECORD | _TARGET
+RUN_TERMS = _CHAIN | _CHANNEL | _POLICY | _VERDICT | _RECORD | _TARGET | _DETECTION | _TRACKERS
 AUDIT_TERMS = _CHAIN | _VERDICT | _RECORD | _POLICY | _AUDIT
 STUDY_TERMS = _CHAIN | _STUDY | _TARGET | _VERDICT | _SONAR | _TRACKERS
 POLICY_STUDY_TERMS = STUDY_TERMS | _POLICY

@@ -1,7 +1,7 @@
 """A run, or one track of an audit of published reports, in the one form that the player takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from sim.chain.outcome import Outcome
 from sim.chain.published import AuditedTrack
 from sim.chain.scoring import path_error
 from sim.outputs.geometry import grid_of
+from sim.outputs.summaries import run_reason
 from sim.outputs.wording import origin_name
 from tracker import Report, Scans
 from tracker.files.reports import parse_report
@@ -44,6 +45,7 @@ class Stream:
     arrivals : (m,) when each message was overheard, in order
     message : gives the message at a place in `arrivals`; only those shown are asked for
     sent : how many messages were overheard in all, which may be more than were kept
+    policy : the name of the policy that made the messages, if there is one
     """
 
     name: str
@@ -58,12 +60,16 @@ class Stream:
     message: Callable[[int], Message]
     sent: int
     answers: list[Answer]
+    policy: str | None = None
 
 
 def stream_of_run(run: Outcome) -> Stream:
     def message(index: int) -> Message:
         text = run.intercepts[index].message
         return Message(index + 1, parse_report(text), text)
+
+    def explained(answer: Identification) -> Identification:
+        return replace(answer, reason=run_reason(run, answer))
 
     arrivals = np.array([intercept.time for intercept in run.intercepts])
     return Stream(
@@ -79,10 +85,11 @@ def stream_of_run(run: Outcome) -> Stream:
         message,
         len(arrivals),
         [
-            Answer(each.time, each.identification, run.error_of(each.identification))
+            Answer(each.time, explained(each.identification), run.error_of(each.identification))
             for each in run.intercepts
             if each.solved
         ],
+        None if run.sent is None else run._link.policy.label,
     )
 
 

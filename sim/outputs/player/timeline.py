@@ -164,7 +164,8 @@ def _message(message: Message, time: float, stream: Stream) -> dict[str, Any]:
         ellipses = [None if P is None else ellipse_95(P) for P in position_covariances(report)]
     first, last = (_since(each, stream) for each in report.times[[0, -1]])
     scans = f"{len(report.times):,} scans, " * bool(message.text and len(report.times) > 2)
-    facts = {
+    facts = {"made by the policy": stream.policy} if stream.policy else {}
+    facts |= {
         "covers": f"{scans}{first:,.7g} to {last:,.7g} s",
         "target at its end": position(report.endpoints[1]),
         "course and speed": motion(*course_and_speed(report)),
@@ -215,7 +216,8 @@ def _answer(answer: Answer, stream: Stream, detail: float) -> dict[str, Any]:
     return {
         "time": _since(answer.time, stream),
         "verdict": found.verdict,
-        "headline": headline(found, answer.error_m),
+        "headline": headline(found, answer.error_m)
+        + f" [policy: {stream.policy}]" * bool(stream.policy),
         "heard": found.reports,
         "notes": [
             clipped(note, 1000) for note in filter(None, [found.reason, *answer_notes(found)])

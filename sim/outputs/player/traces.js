@@ -6,6 +6,8 @@ const PLACE = "%{x:,.3f} km east, %{y:,.3f} km north";
 const GAP = [null, null, null];
 // Half the length of a line of sight, in metres: twice the tracker's usual greatest range.
 const LINE_REACH = 2e5;
+// In metres. A smaller error arrives as this, to fit a log axis.
+const ERROR_FLOOR = 1e-3;
 
 const column = (rows, k, scale = 1) => rows.map((row) => (row[k] === null ? null : row[k] * scale));
 const joined = (paths) => paths.flatMap((path) => [...path, GAP]);
@@ -61,10 +63,12 @@ function lineOfSight([time, east, north, degrees]) {
 
 function platformTraces({ stream, time, answer }) {
   const { path = [], band = [], lines = [], family = [], alternatives = [] } = answer ?? {};
-  const name = answer?.verdict === "identified" ? "identified platform" : "best guess";
+  const [name, dash] = answer?.verdict === "identified"
+    ? ["identified platform", "6px,4px"]
+    : ["best guess (not identified)", "2px,4px"];
   const hulls = band.slice(1).map((disc, k) => hull(band[k], disc));
   const filled = { fill: "toself", fillcolor: PALE, hoverinfo: "skip", hovertemplate: "" };
-  const [found, end] = vessel(name, path, { color: ORANGE, width: 2, dash: "6px,4px" }, 7);
+  const [found, end] = vessel(name, path, { color: ORANGE, width: 2, dash }, 7);
   if (band.length === path.length) {
     found.text = band.map((disc) => `${Number(disc[2].toPrecision(3)).toLocaleString("en")} m`);
     found.hovertemplate = found.hovertemplate.replace("<extra>", "<br>95% band ±%{text}<extra>");
@@ -148,9 +152,12 @@ function errorTraces({ stream, time }) {
   const answers = until(stream.answers, time);
   const looks = [["true error (RSPE)", BLUE, "solid"], ["stated 95% radius", ORANGE, "dash"]];
   return looks.map(([name, color, dash], k) => ({
-    name, mode: "lines+markers", line: { color, dash, width: 1.5 }, marker: { color, size: 5 },
+    name, mode: "lines+markers", line: { color, dash, width: 1.5 },
+    // A guess has a hollow marker.
+    marker: { color, size: 6, symbol: answers.map((each) => (each.verdict === "identified" ? "circle" : "circle-open")) },
     x: answers.map((each) => each.time), y: answers.map((each) => each.errors[k]),
     text: answers.map((each) => each.verdict.replace("_", " ")),
-    hovertemplate: `${name} %{y:,.3~r} m<br>%{text} at %{x:,.1~f} s<extra></extra>`,
+    customdata: answers.map((each) => (each.errors[k] <= ERROR_FLOOR ? "at most " : "")),
+    hovertemplate: `${name} %{customdata}%{y:,.3~r} m<br>%{text} at %{x:,.1~f} s<extra></extra>`,
   }));
 }

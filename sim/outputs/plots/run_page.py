@@ -8,37 +8,44 @@ from sim.chain.outcome import Outcome
 from sim.outputs.player.markup import player_of
 from sim.outputs.player.streams import stream_of_run
 from sim.outputs.plots.page import Part, settings_part, write_page
+from sim.outputs.summaries import link_notes, run_facts
 from sim.outputs.terms import RUN_TERMS
 from sim.outputs.wording import clipped
 from tracker.units import metres
 
 
 def write_run_page(run: Outcome, path: Path) -> None:
-    scores = run.summary()
-    facts = {
-        "verdict": scores["verdict"].replace("_", " "),
-        "true error (RSPE)": metres(scores["rspe_m"]),
-        "stated 95% radius": metres(scores["error_95_m"]),
-        "reports published": f"{scores['published']:,} of {scores['windows']:,}",
-        "overheard": f"{scores['intercepted']:,}",
-    }
-    if scores["target_error_m"] is not None:
-        facts["target error"] = metres(scores["target_error_m"])
-        facts["Cramér-Rao bound"] = metres(scores["target_bound_m"])
-    if scores["nees"] is not None:
-        facts["NEES"] = f"{scores['nees']:,.{2 if scores['nees'] < 100 else 0}f}"
-    if run.own_tracker:
-        facts["tracker"] = clipped(run.own_tracker)
-    notes = ["The last track accepted is false: it does not follow the target."] * bool(
-        scores["false_track"]
-    )
-    lead = run.settings.get("description", "")
-    if not run.intercepts:
-        lead = f"{run.identification.reason} {lead}"
-        notes += [clipped(each.reason, 1000) for each in run.reports[-1:] if each.reason]
+    rows = {name: clipped(str(value), 1000) for name, value in run_facts(run).items() if value}
     parts = [
-        Part("At the end", notes, facts=facts),
+        Part("At the end", facts=_figures(run), terms=rows),
         Part("Terms", terms=RUN_TERMS),
         settings_part(tomli_w.dumps(run.settings)),
     ]
-    write_page(path, f"Run: {run.name}", lead, {}, parts, player=player_of([stream_of_run(run)]))
+    player = player_of([stream_of_run(run)])
+    write_page(path, f"Run: {run.name}", _lead(run), {}, parts, player=player)
+
+
+def _lead(run: Outcome) -> str:
+    """What explains the outcome. A scenario's description was written before any change to it."""
+    description = run.settings.get("description", "")
+    changes = ", ".join(f"{key} = {value}" for key, value in run.changes.items() if key != "seed")
+    if description and changes:
+        description = f"{description} This run then sets {clipped(changes, 300)}."
+    silence = None if run.intercepts else run.identification.reason
+    return " ".join(filter(None, [silence, clipped(description, 1200), *link_notes(run)]))
+
+
+def _figures(run: Outcome) -> dict[str, str]:
+    answer, nees = run.identification, run._target_scores()["nees"]
+    figures = {"verdict": answer.verdict.replace("_", " ")}
+    if run.rspe_m is not None:
+        whose = "true" if answer.verdict == "identified" else "best guess's"
+        figures[f"{whose} error (RSPE)"] = metres(run.rspe_m)
+    if answer.error_95_m is not None:
+        condition = ", at one speed" * (answer.shift_per_percent_m is not None)
+        figures[f"stated 95% radius{condition}"] = metres(answer.error_95_m)
+    figures["reports published"] = f"{len(run.published):,} of {run.windows:,}"
+    figures["overheard"] = f"{len(run.intercepts):,}"
+    if nees is not None and run._ends_accepted:
+        figures["tracker's NEES"] = f"{nees:,.{2 if nees < 100 else 0}f}"
+    return figures

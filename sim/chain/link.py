@@ -1,0 +1,64 @@
+"""What a run's policy and channel did to its messages, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sim.settings.scenario import Link
+from tracker.choices import SETTINGS
+from tracker.display import counted
+
+_POLICY_EFFECTS = {
+    "round": "rounds the matrix to {digits}, and positions to 10 m",
+    "circle": "sends a circle in place of the tracker's ellipse",
+    "class": "sends a circle, rounded up to a power of two, in place of the tracker's ellipse",
+    "states": "sends the estimate with no matrix",
+    "fewer": "sends one report in {every:,}",
+    "noise": "adds fresh noise of strength {strength:g} to each estimate, and sends a circle in "
+    "place of the tracker's ellipse",
+    "mask": "adds noise of strength {strength:g} that hides the line of sight and does not average "
+    "away, and sends a circle in place of the tracker's ellipse",
+}
+_PARTS = {"position": "position block", "diagonal": "diagonal"}
+
+
+def link_of(settings: Mapping[str, Any]) -> Link:
+    """The tables of a run's or an audit's settings that lie downstream of the sonar."""
+    return Link.model_validate({key: settings[key] for key in Link.model_fields if key in settings})
+
+
+def policy_effect(link: Link) -> str | None:
+    """What the policy does, to follow its name; None if the reports go out as they are."""
+    if link.policy.name == "none":
+        return None
+    values = {key: default for key, (_, default, *_) in SETTINGS.items()} | link.policy.setting()
+    values["digits"] = counted(values["digits"], "digit")
+    return _POLICY_EFFECTS[link.policy.name].format(**values)
+
+
+def channel_effects(link: Link, published: int, overheard: int) -> dict[str, str]:
+    """Each way in which the channel degrades messages, as a short label and as a clause."""
+    channel, effects = link.channel, {}
+    if not published:
+        return {}
+    if lost := published - overheard:
+        share = f"{lost:,} of {counted(published, 'message')}"
+        effects[f"{share} lost"] = f"lost {share}"
+    if not overheard:
+        return effects
+    # The eavesdropper sets aside a matrix that is not the tracker's, whatever became of it.
+    if link.policy.keeps_matrix:
+        if channel.digits:
+            digits = counted(channel.digits, "digit")
+            effects[f"matrix of {digits}"] = f"rounded the matrix to {digits}"
+        if part := _PARTS.get(channel.part):
+            effects[f"{part} only"] = f"carried only the matrix's {part}"
+        if channel.entry_loss:
+            effects["matrix entries lost"] = (
+                f"dropped each entry of the matrix with probability {channel.entry_loss:g}"
+            )
+    if channel.state_digits:
+        digits = counted(channel.state_digits, "digit")
+        effects[f"estimate of {digits}"] = f"rounded the estimate to {digits}"
+    if channel.float32:
+        effects["32-bit numbers"] = "carried 32-bit numbers"
+    return effects
