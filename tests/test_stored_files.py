@@ -9,7 +9,7 @@ import sim
 import tracker
 from tests.reference import ROOT, error, legs
 
-VERSIONS = sorted((ROOT / "tests" / "stored").iterdir())
+VERSIONS = sorted((ROOT / "tests" / "stored").glob("version-*"))
 PLATFORM = legs([315, 45], 7, start=(0, 0))
 
 

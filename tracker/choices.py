@@ -10,7 +10,7 @@ POLICIES = {
     "states": "send the state alone",
     "fewer": "send only some of the reports",
     "noise": "add fresh noise to each report",
-    "mask": "add noise that hides the line of sight and does not average away",
+    "mask": "add noise that blurs the line of sight and does not average away",
 }
 # Each setting's policies, default and limits.
 SETTINGS = {

@@ -15,8 +15,7 @@ from tracker import Report
 from tracker.display import Summarised, counted
 from tracker.geometry import Array, as_complex
 from tracker.policies import POLICIES
-from tracker.policies.estimate import Withheld, principal_variances
-from tracker.policies.mask import is_masked
+from tracker.policies.estimate import Withheld, is_masked, principal_variances
 
 Item = TypeVar("Item")
 

@@ -13,7 +13,7 @@ from sim.chain.scoring import path_error, sight_line_misses
 from tracker import Report
 from tracker.display import counted
 from tracker.geometry import Array, length, path_positions
-from tracker.policies.mask import is_masked, is_round
+from tracker.policies.estimate import is_masked, is_round
 from tracker.units import metres
 
 Conclusion = Literal["exposed", "not_exposed", "inconclusive"]

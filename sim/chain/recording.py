@@ -7,7 +7,7 @@ import numpy as np
 from eavesdropper import Identification
 from sim.settings.scenario import Listener
 from tracker import Report
-from tracker.policies.mask import is_round
+from tracker.policies.estimate import is_round
 from tracker.policies.naive import state_alone
 
 # Over all tracks. It holds 100,000 rows of a track file.

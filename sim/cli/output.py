@@ -28,7 +28,9 @@ class Warnings(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if message not in self._shown and len(self._shown) < 1000:
+        if message not in self._shown:
+            if len(self._shown) == 1000:
+                self._shown.clear()
             self._shown.add(message)
             complain("warning" if record.levelno > logging.INFO else "note", message)
 

@@ -4,33 +4,49 @@ import argparse
 import io
 import os
 import re
-from collections.abc import Iterator
-from pathlib import Path
+import sys
+from collections.abc import Callable
 
 from sim.cli.output import complain
 from sim.cli.process import BAD_INPUT, exiting_on_termination
 from sim.cli.reading import report_reading_from, reports_in
 from tracker import InputError, Protector, Report
+from tracker.display import counted
 from tracker.errors import log
-from tracker.files.report_files import live_reports
 from tracker.files.reports import Heard
-from tracker.files.text import located, open_binary, shown_name
+from tracker.files.text import located, shown_name
 from tracker.files.tracks.options import TrackOptions
 from tracker.policies import SETTINGS
+from tracker.policies.sent_log import appending
 
 # An object that fills the first line, or as much of it as has been read.
 _JSON_LINES = re.compile(rb'\s*\{ *"[^\r\n]*(\}\s*[\r\n]|\Z)')
 
 
 def protect_command(options: argparse.Namespace) -> int:
-    protector = Protector(
-        options.policy,
-        **{name: getattr(options, name) for name in SETTINGS},
-        seed=options.seed,
-        resume=None if options.resume is None else _sent_before(options.resume),
-    )
+    if options.log is None:
+        return _protect(options, options.resume, lambda message: None)
     if options.policy != "mask":
-        log.warning("the policy %r does not hide the sensor; only 'mask' does", options.policy)
+        raise InputError(f"--log is given with the policy {options.policy!r}; expected 'mask'")
+    if _is_standard_output(options.log):
+        raise InputError(
+            f"{options.log}: is also standard output; expected --log alone to write it"
+        )
+    with appending(options.log) as append:
+        return _protect(options, options.log, append)
+
+
+def _protect(
+    options: argparse.Namespace, resume: str | None, keep: Callable[[Report], None]
+) -> int:
+    settings = {name: getattr(options, name) for name in SETTINGS}
+    protector = Protector(options.policy, **settings, seed=options.seed, resume=resume)
+    protector._reads(options.file)
+    if options.policy != "mask":
+        log.warning(
+            "the policy %r does not hide the sensor; it is here to be compared with 'mask'",
+            options.policy,
+        )
     source = str(shown_name(options.file))
     count = status = 0
     is_live = options.file == "-" or not os.path.isfile(options.file)
@@ -43,10 +59,11 @@ def protect_command(options: argparse.Namespace) -> int:
                     continue
                 count += 1
                 if message := protector(report):
+                    keep(message)
                     print(message.to_json() + "\n", end="", flush=is_live)
     finally:
         for reason, times in protector.withheld.items():
-            complain("warning", f"withheld {times:,} of {count:,} report(s): {reason}")
+            complain("warning", f"withheld {times:,} of {counted(count, 'report')}: {reason}")
     return status
 
 
@@ -59,10 +76,8 @@ def _reports(file: str, reading: TrackOptions) -> Heard:
     return reports_in(file, reading, is_live)
 
 
-def _sent_before(file: str) -> Iterator[Report]:
-    """An empty file is a first start. A damaged line is refused, since it may have been sent."""
-    with located(file), open_binary(file) as stream:
-        for number, message in live_reports(stream, Path(file)):
-            if isinstance(message, InputError):
-                raise InputError(f"line {number}: {message}")
-            yield message
+def _is_standard_output(file: str) -> bool:
+    try:
+        return os.path.samestat(os.stat(file), os.fstat(sys.stdout.fileno()))
+    except (OSError, ValueError):
+        return False

@@ -7,6 +7,7 @@ import numpy as np
 
 from tracker import InputError, Scans
 from tracker.astern import LEAD_IN_S, positions_astern
+from tracker.display import counted
 from tracker.errors import log, quoted
 from tracker.files.dates import Time, describe_time, time_within
 from tracker.files.path_files import read_path
@@ -39,8 +40,8 @@ def within(own: Recording, start: Time | None, end: Time | None) -> Recording:
     )
     if kept.sum() < 2:
         raise InputError(
-            f"your track has {kept.sum()} position(s) in the time asked for; it runs from "
-            f"{describe_time(own.times[0])} to {describe_time(own.times[-1])}"
+            f"your track has {counted(int(kept.sum()), 'position')} in the time asked for; it "
+            f"runs from {describe_time(own.times[0])} to {describe_time(own.times[-1])}"
         )
     return replace(own, times=own.times[kept], places=own.places[kept])
 

@@ -13,8 +13,7 @@ from tests import other_trackers as other
 from tracker import InputError, Protector, Report, protect
 from tracker.policies import POLICIES
 from tracker.policies.caution import Evidence, caution_for
-from tracker.policies.estimate import estimate_in
-from tracker.policies.mask import is_masked
+from tracker.policies.estimate import estimate_in, is_masked
 from tracker.projection import Origin
 
 FILTERED = {"kind": "covariance", "frame": "position_velocity"}

@@ -1,16 +1,19 @@
 """What a platform chooses to publish in place of its tracker's reports."""
 
+import os
 import random
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from tracker.choices import POLICIES, SETTINGS
 from tracker.errors import InputError, log, quoted, require_between, suggestion
+from tracker.files.packed import name_of
 from tracker.files.report_files import each_report
 from tracker.files.text import PathLike
 from tracker.policies import naive
 from tracker.policies.estimate import Withheld
 from tracker.policies.mask import Mask
+from tracker.policies.sent_log import read_log
 from tracker.report import Report
 
 
@@ -21,12 +24,14 @@ class Protector:
 
     Parameters
     ----------
-    policy : one of `POLICIES`. Only "mask" hides the sensor; docs/publishing.md measures the rest.
-    strength : for "mask" and "noise": more hides more, and costs more of the target's accuracy
+    policy : one of `POLICIES`. The "mask" is made for one passive track on a steady clock, and
+        logs a warning at any sign of more. docs/publishing.md measures what each policy leaks.
+    strength : for "mask" and "noise": more adds more noise, and costs more of the target's accuracy
     digits : for "round": the significant digits kept in the matrix
     every : for "fewer": one report in this many is sent
     seed : for tests and studies only, since whoever knows it can take the noise off
-    resume : for "mask": the messages sent before a restart, so that their noise carries on
+    resume : for "mask": the messages sent before a restart, so that their noise carries on. A
+        torn last line of a file of them is repaired.
 
     Attributes
     ----------
@@ -55,9 +60,17 @@ class Protector:
         source = random.SystemRandom() if seed is None else random.Random(int(seed))
         self.withheld: Counter[str] = Counter()
         self._apply: Callable[[Report], Report | None]
+        self._limits: list[str] = []
+        self._file_names: set[str] = set()
+        self._warned = 0
         match policy:
             case "mask":
-                self._apply = Mask(setting, source, () if resume is None else each_report(resume))
+                if isinstance(resume, str | os.PathLike):
+                    mask = Mask(setting, source, *read_log(resume))
+                else:
+                    mask = Mask(setting, source, () if resume is None else each_report(resume))
+                self._apply, self._limits = mask, mask.scope.limits
+                self._file_names = mask.file_names
             case "noise":
                 self._apply = naive.FreshNoise(setting, source)
             case "round":
@@ -81,7 +94,19 @@ class Protector:
             return None
 
     def apply(self, report: Report) -> Report | None:
-        """As a call, but raises `tracker.policies.Withheld` where that would log a warning."""
+        """As a call, but raises `tracker.policies.Withheld` for a report that is withheld."""
+        try:
+            return self._apply_quietly(report)
+        finally:
+            for limit in self._limits[self._warned :]:
+                log.warning("%s Encrypt these messages if the sensor must not be found.", limit)
+            self._warned = len(self._limits)
+
+    def _reads(self, path: PathLike) -> None:
+        """Say which file the reports come from, since a track with no name is called after it."""
+        self._file_names.add(name_of(path))
+
+    def _apply_quietly(self, report: Report) -> Report | None:
         if not isinstance(report, Report):
             raise InputError(f"found {quoted(report)} among the reports; expected a tracker.Report")
         try:
@@ -117,6 +142,8 @@ def protect(
     protector = Protector(
         policy, strength=strength, digits=digits, every=every, seed=seed, resume=resume
     )
+    if isinstance(reports, str | os.PathLike):
+        protector._reads(reports)
     return filter(None, map(protector, each_report(reports)))
 
 

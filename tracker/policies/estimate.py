@@ -101,6 +101,17 @@ def round_message(
         raise Withheld("its uncertainty is too great to publish") from None
 
 
+def is_round(covariance: Array) -> bool:
+    """Whether a (4, 4) covariance or FIM is the same along every compass direction."""
+    scale = np.sqrt(np.abs(np.outer(covariance.diagonal(), covariance.diagonal())))
+    return bool((np.abs(covariance - on_both_axes(covariance[::2, ::2])) <= 1e-6 * scale).all())
+
+
+def is_masked(message: Report) -> bool:
+    """Whether a message has the form of the mask's: a round matrix, and only two times."""
+    return len(message.times) == 2 and is_round(message.matrix)
+
+
 def on_both_axes(matrix: Array) -> Array:
     """The (4, 4) matrix that does a (2, 2) one's work on east and on north: kron(matrix, I)."""
     whole = np.zeros((4, 4))

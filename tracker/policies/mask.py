@@ -16,15 +16,16 @@ and independent of it, whatever P was. docs/publishing.md says what that leaves 
 """
 
 import random
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from tracker.errors import InputError, quoted
-from tracker.geometry import Array, length
+from tracker.errors import log, quoted
+from tracker.files.report_files import UNNAMED
+from tracker.geometry import Array
 from tracker.policies.caution import Caution, Evidence, caution_for
-from tracker.policies.envelope import carried, covering, envelope_of, squared_distance
+from tracker.policies.envelope import covering, envelope_of, squared_distance
 from tracker.policies.estimate import (
     Estimate,
     Withheld,
@@ -35,7 +36,10 @@ from tracker.policies.estimate import (
     round_message,
 )
 from tracker.policies.memory import MOST_TRACKS, TrackMemory
-from tracker.projection import Origin
+from tracker.policies.resuming import Logged, Unclaimed, as_sent, finished, is_near, repeats
+from tracker.policies.scope import Scope
+from tracker.policies.sent import STATED_VARIANCE, Sent, on_public_grid, regridded
+from tracker.policies.sent_log import Torn
 from tracker.report import Report
 
 # Each draw leaks what the model misses, so one is made only to cut the variance in position by this
@@ -48,79 +52,159 @@ _BATCH_GROWTH = 0.045
 _GATE = 16.0
 # It is also given up when the tracker comes to need this many times its variance.
 _OUTGROWN = 4.0
-# The stated covariance is this much above the envelope, so that a 95% ellipse holds 98% of the
-# model's errors, and has room for process noise while a message is dead-reckoned.
-_STATED_VARIANCE = 1.3
-# Half of what a grid can span, which leaves the target room to move.
-_FARTHEST_ORIGIN_M = 250_000
-
-
-@dataclass(frozen=True, slots=True)
-class _Sent:
-    """A track's latest message, and when its noise was drawn. All but `evidence` is public."""
-
-    time: float
-    drawn: float
-    y: Array
-    envelope: Array
-    origin: Origin | None
-    evidence: Evidence | None = None
-
-    def at(self, time: float) -> tuple[Array, Array]:
-        gap = time - self.time
-        return np.concatenate([self.y[:2] + gap * self.y[2:], self.y[2:]]), carried(
-            self.envelope, gap
-        )
+# A torn message is finished from the nearest of this many draws.
+_DRAWS_TO_FINISH = 100
 
 
 class Mask:
-    """Gives each report's message, or raises `Withheld`. `earlier` are messages already sent."""
+    """Gives each report's message, or raises `Withheld`.
 
-    def __init__(self, strength: float, source: random.Random, earlier: Iterable[Report]) -> None:
+    Parameters
+    ----------
+    earlier, torn : the messages already sent, whole and in part
+    """
+
+    def __init__(
+        self,
+        strength: float,
+        source: random.Random,
+        earlier: Iterable[Report] = (),
+        torn: Collection[Torn] = (),
+    ) -> None:
         self._strength, self._source = strength, source
-        self._tracks: TrackMemory[_Sent] = TrackMemory()
+        self.scope = Scope()
+        # A reader names a track after its file or pipe if the data does not name it.
+        self.file_names = {UNNAMED.name}
+        self._tracks: TrackMemory[Sent] = TrackMemory()
+        self._unclaimed = Unclaimed()
+        self._renamed: dict[str, Logged] = {}
         for message in earlier:
-            sent, last = _as_sent(message), self._tracks.get(message.track)
+            sent, last = as_sent(message), self._tracks.get(message.track)
+            if last is not None and np.allclose(sent.y[2:], last.y[2:], 1e-9, 0):
+                sent = replace(sent, drawn=last.drawn)
             if last is None or sent.time >= last.time:
                 self._tracks.put(message.track, sent)
+            self._unclaimed.add(message.track, sent)
+            self.scope.hear(message.track, message)
+        # With each goes whether it was its track's first, so that one from an older log is left.
+        self._torn = {each: self._tracks.get(each.track) is None for each in torn}
 
     def __call__(self, report: Report) -> Report:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                sent = self._next(report, self._tracks.get(report.track))
+                estimate = estimate_in(report)
+                name = self._name_for(report, estimate)
+                self.scope.hear(name, report, estimate.P)
+                sent = self._next(report, estimate, self._last_before(name, report, estimate))
         except (np.linalg.LinAlgError, ArithmeticError):
             raise Withheld("its matrix is too ill-conditioned to work with") from None
         # The scans that a tracker lists show which ones it missed, so only the ends are sent.
-        message = round_message(
-            report, sent.y, _STATED_VARIANCE * sent.envelope, report.times[[0, -1]], sent.origin
+        message = sent.message or round_message(
+            report, sent.y, STATED_VARIANCE * sent.envelope, report.times[[0, -1]], sent.origin
         )
-        self._tracks.put(report.track, sent)
-        return message
+        self._tracks.put(name, sent)
+        return message if message.track == name else replace(message, track=name)
 
-    def _next(self, report: Report, last: _Sent | None) -> _Sent:
+    def _is_unnamed(self, track: str, logged: str) -> bool:
+        return track in self.file_names or logged == UNNAMED.name
+
+    def _name_for(self, report: Report, estimate: Estimate) -> str:
+        """The name under which a report's track has been sent, which may not be its own."""
+        name, logged = report.track, self._renamed.get(report.track)
+        if self._renamed:
+            # A track that comes under its own name is not the one that was taken for it.
+            self._renamed = {k: each for k, each in self._renamed.items() if each.name != name}
+        own = self._tracks.get(name)
+        is_first = own is None or name in self._unclaimed
+        if logged is None and is_first and self._unclaimed:
+            envelope = self._first_envelope(report, estimate)
+            fitting = [
+                each
+                for each in self._unclaimed.values()
+                # A track that is in the log by name can only have gone on through a pipe.
+                if own is None or (UNNAMED.name in (name, each.name) and each.last.time > own.time)
+                if each.fits(report, estimate, envelope, self._is_unnamed(name, each.name))
+            ]
+            self._unclaimed.pop(name, None)
+            if fitting:
+                logged = self._renamed[name] = max(fitting, key=lambda each: each.last.time)
+                del self._unclaimed[logged.name]
+                log.warning(
+                    "the track %s is taken to be the log's %s, and carries on under that name; if "
+                    "it is another target, mask it with a log of its own",
+                    *(quoted(name), quoted(logged.name)),
+                )
+        if logged is None:
+            return name
+        is_at_the_end = report.times[-1] == logged.last.time
+        if is_at_the_end and not is_near(
+            logged.last, report, estimate, self._first_envelope(report, estimate)
+        ):
+            log.warning(
+                "the track %s proves not to be the log's %s, and is masked from %.15g s on",
+                *(quoted(name), quoted(logged.name), logged.last.time),
+            )
+            del self._renamed[name]
+            return name
+        return logged.name
+
+    def _first_envelope(self, report: Report, estimate: Estimate) -> Array:
+        evidence = Evidence.after(None, estimate, report.times[0], report.times[-1])
+        margin = caution_for(estimate.P, evidence, self._strength).margin
+        return envelope_of(margin**2 * estimate.P)
+
+    def _last_before(self, name: str, report: Report, estimate: Estimate) -> Sent | None:
+        """The message that a report's must follow from, or `Withheld` if it can have none."""
         start, time = float(report.times[0]), float(report.times[-1])
-        if last is None and self._tracks.may_have_forgotten(report.track):
+        last = self._tracks.get(name)
+        if last is None and self._tracks.may_have_forgotten(name):
             raise Withheld(
                 f"over {MOST_TRACKS:,} other tracks have come since its last, and its noise is "
                 "forgotten"
             )
+        if last and time <= last.time and not (last.evidence and time <= last.evidence.time):
+            # After a restart, old reports show again what they showed of their tracker before.
+            last = replace(last, evidence=Evidence.after(last.evidence, estimate, start, time))
+            self._tracks.put(name, last)
         if last is not None and time < last.time:
             raise Withheld("a later one of its track has been sent")
-        estimate = estimate_in(report)
         if last is not None and (last.origin is None) != (report.origin is None):
             raise Withheld("only some of its track's reports have an origin")
+        torn = [
+            each
+            for each, was_first in self._torn.items()
+            if each.time <= time and (last is None or (last.time < each.time and not was_first))
+            if each.track == name or (last is None and self._is_unnamed(name, each.track))
+        ]
+        if not torn:
+            return last
+        # The latest one follows from any others, and the longest try at it holds the most digits.
+        latest = max(torn, key=lambda each: (each.time, len("".join(each.numbers))))
+        if last is not None and (time > latest.time or repeats(latest, last)):
+            whole = finished(latest, [last])
+        else:
+            draws = [self._next(report, estimate, last) for _ in range(_DRAWS_TO_FINISH)]
+            whole = finished(latest, draws)
+        if not is_near(whole, report, estimate, self._first_envelope(report, estimate)):
+            return last
+        for each in torn:
+            del self._torn[each]
+        return whole
+
+    def _next(self, report: Report, estimate: Estimate, last: Sent | None) -> Sent:
+        start, time = float(report.times[0]), float(report.times[-1])
         if last is not None and time == last.time:
             return last
         evidence = Evidence.after(last.evidence if last else None, estimate, start, time)
         caution = caution_for(estimate.P, evidence, self._strength)
         if last is None:
             y, envelope = self._first(estimate, caution)
-            y, origin = _on_public_grid(y, estimate.x, report.origin)
-            return _Sent(time, time, y, envelope, origin, evidence)
-        held, estimate = last.at(time), _regridded(estimate, report.origin, last.origin)
+            y, origin = on_public_grid(y, estimate.x, report.origin)
+            return Sent(time, time, y, envelope, origin, evidence)
+        held, estimate = last.at(time), regridded(estimate, report.origin, last.origin)
         is_too_soon = caution.is_batch and time - last.drawn < _BATCH_GROWTH * (time - start)
         drawn = None if is_too_soon else self._later(*held, estimate, caution)
-        return _Sent(time, time if drawn else last.drawn, *(drawn or held), last.origin, evidence)
+        return Sent(time, time if drawn else last.drawn, *(drawn or held), last.origin, evidence)
 
     def _first(self, estimate: Estimate, caution: Caution) -> tuple[Array, Array]:
         envelope = envelope_of(caution.margin**2 * estimate.P)
@@ -159,55 +243,3 @@ class Mask:
 
     def _noise(self, covariance: Array, envelope: Array) -> Array:
         return gaussian(covariance, np.sqrt(envelope.diagonal()).repeat(2), self._source)
-
-
-def is_round(covariance: Array) -> bool:
-    """Whether a (4, 4) covariance or FIM is the same along every compass direction."""
-    scale = np.sqrt(np.abs(np.outer(covariance.diagonal(), covariance.diagonal())))
-    return bool((np.abs(covariance - on_both_axes(covariance[::2, ::2])) <= 1e-6 * scale).all())
-
-
-def is_masked(message: Report) -> bool:
-    """Whether a message has the form of the mask's: a round matrix, and only two times."""
-    return len(message.times) == 2 and is_round(message.matrix)
-
-
-def _as_sent(message: Report) -> _Sent:
-    try:
-        if not is_masked(message):
-            raise Withheld
-        y, C = estimate_in(message)
-    except Withheld:
-        raise InputError(
-            f"the report of track {quoted(message.track)} at {message.times[-1]:.15g} s is not "
-            "the mask's; expected the messages that were sent, to resume from"
-        ) from None
-    time = float(message.times[-1])
-    return _Sent(time, time, y, C[::2, ::2] / _STATED_VARIANCE, message.origin)
-
-
-def _on_public_grid(y: Array, x: Array, origin: Origin | None) -> tuple[Array, Origin | None]:
-    """A first message on the grid of the whole degree nearest to it.
-
-    The tracker's own origin was chosen near the platform, and may be on it.
-    """
-    if origin is None:
-        return y, None
-    if length(y[:2] - x[:2]) > _FARTHEST_ORIGIN_M or length(y[:2]) > 4 * _FARTHEST_ORIGIN_M:
-        raise Withheld("it is too vague or too far from its origin to be given a grid")
-    public = Origin.near(*origin.to_degrees(y[None, :2]).T)
-    return _regridded(Estimate(y, np.eye(4)), origin, public).x, public
-
-
-def _regridded(estimate: Estimate, old: Origin | None, new: Origin | None) -> Estimate:
-    if old == new or old is None or new is None:
-        return estimate
-    x, P = estimate
-    try:
-        place, further = new.to_metres(*old.to_degrees(x[:2] + np.array([[0, 0], [1, 0]])).T)
-    except InputError:
-        raise Withheld("its target has left the grid of its track's messages") from None
-    # Both grids are conformal, so one step east shows the turn and the scale between them.
-    cos, sin = further - place
-    turn = np.kron(np.eye(2), [[cos, -sin], [sin, cos]])
-    return Estimate(np.append(place, turn[2:, 2:] @ x[2:]), turn @ P @ turn.T)

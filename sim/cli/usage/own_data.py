@@ -155,8 +155,8 @@ def add_protect(commands: Any) -> None:
     parser = add_command(
         commands,
         "protect",
-        "turn a tracker's reports into messages that hide where the sensor is",
-        "tracks.csv --policy mask > safe.jsonl",
+        "mask one passive track, so that it says less about where the sensor is",
+        "tracks.csv --policy mask > masked.jsonl",
         "protecting",
     )
     add = parser.add_argument
@@ -166,20 +166,29 @@ def add_protect(commands: Any) -> None:
         choices=POLICIES,
         default="mask",
         help="; ".join(f"{name}: {does}" for name, does in POLICIES.items())
-        + ". Only mask, the default, hides the sensor.",
+        + ". The default is mask; the others are for comparison. The mask covers one passive "
+        "track on a steady clock. It does not cover several tracks from one sensor, a radar, or "
+        "time stamps that follow a rotating beam: encrypt those.",
     )
     for name, kind, meaning in (
-        ("strength", float, "more hides more, and costs more accuracy"),
+        ("strength", float, "more adds more noise, and costs more accuracy"),
         ("digits", int, "significant digits kept in the matrix"),
         ("every", int, "send one report in this many"),
     ):
         owners, default, *_ = SETTINGS[name]
         help_text = f"for {' and '.join(owners)}: {meaning} (default: {default:g})"
         add(f"--{name}", type=kind, metavar="N", help=help_text)
-    add(
+    restart = parser.add_mutually_exclusive_group().add_argument
+    restart(
+        "--log",
+        metavar="SENT",
+        help="for mask: add each message to this file before it is sent, and carry on from the "
+        "file after a restart, so that no report gets a second draw of noise",
+    )
+    restart(
         "--resume",
         metavar="SENT",
-        help="for mask: the messages sent before a restart, so that their noise carries on",
+        help="for mask: carry on from a file of the messages sent, which you keep yourself",
     )
     add("--seed", type=int, metavar="N", help="for tests only: whoever knows it can undo the noise")
     add("--json", action="store_true", help="changes nothing: the output is always JSON Lines")
