@@ -1,6 +1,5 @@
 """What each policy would have done with one real track's reports, and which to use."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
@@ -13,6 +12,7 @@ from sim.chain.publishing import protected
 from sim.settings.scenario import Policy
 from tracker import Report
 from tracker.display import Summarised, counted
+from tracker.files.system import command_line
 from tracker.geometry import Array, as_complex
 from tracker.policies import POLICIES
 from tracker.policies.estimate import Withheld, is_masked, principal_variances
@@ -68,7 +68,7 @@ class Comparison(Summarised):
         if self.strength is None:
             return None
         strength = ["--strength", f"{self.strength:g}"] * (self.strength != 1)
-        return shlex.join(["backbearing", "protect", *source, "--policy", "mask", *strength])
+        return command_line(["backbearing", "protect", *source, "--policy", "mask", *strength])
 
     def summary(self, source: Sequence[str]) -> dict[str, Any]:
         return {

@@ -4,6 +4,7 @@ This is loaded before anything slow, so it imports only the standard library.
 """
 
 import atexit
+import errno
 import gc
 import os
 import signal
@@ -22,6 +23,9 @@ def run_guarded(command: "Callable[[Interrupts], int]", owns_process: bool) -> i
     if owns_process:
         # Python would search the libraries' lasting objects for cycles again and again.
         gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+        if sys.platform == "win32" and not sys.stdout.isatty():
+            _name_broken_pipes(sys.stdout)
     with Interrupts(owns_process) as interrupts:
         try:
             return command(interrupts)
@@ -74,17 +78,43 @@ class Interrupts:
     def _on_unraisable(self, unraisable: Any) -> None:
         """Python drops an interrupt that lands in a finaliser or in a callback from LLVM."""
         if isinstance(unraisable.exc_value, KeyboardInterrupt):
-            again = threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT))
+            again = threading.Timer(0.02, _interrupt)
             again.daemon = True
             again.start()
         elif not self.came:
             self._other_hook(unraisable)
 
 
+def _interrupt() -> None:
+    """On Windows `os.kill` would end the process outright. Elsewhere only it breaks off a wait."""
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
+
+
+def _name_broken_pipes(stream: Any) -> None:
+    """Windows reports a write to a closed pipe as an invalid argument."""
+
+    def guarded(method: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
+            try:
+                return method(*arguments)
+            except OSError as error:
+                if error.errno == errno.EINVAL:
+                    raise BrokenPipeError(errno.EPIPE, error.strerror) from None
+                raise
+
+        return call
+
+    stream.write, stream.flush = guarded(stream.write), guarded(stream.flush)
+
+
 @contextmanager
 def exiting_on_termination() -> Iterator[None]:
-    """Let the block tidy up after `kill` or a closed terminal, as it can after Ctrl-C."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    """Let the block tidy up after `kill`, Ctrl-Break or a closed terminal, as after Ctrl-C."""
+    names = ("SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     numbers = list(filter(_is_unclaimed, numbers))
     for number in numbers:
         signal.signal(number, lambda caught, _: sys.exit(128 + caught))

@@ -17,6 +17,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from sim.outputs.unrecorded import is_export, recognised
 from tracker.errors import InputError, log, quoted
+from tracker.files.system import IS_WINDOWS, is_held_open, move
 from tracker.files.text import PathLike
 
 FORMAT = "backbearing.outputs/1"
@@ -49,7 +50,10 @@ def replacing_set(
     Files in `reads` are never touched. With `adds_to_same`, the earlier files all stay if they
     include the new ones unchanged.
     """
-    with _writing(folder), TemporaryDirectory(prefix="backbearing-") as scratch:
+    with (
+        _writing(folder),
+        TemporaryDirectory(prefix="backbearing-", ignore_cleanup_errors=True) as scratch,
+    ):
         yield Path(scratch)
         _move_in(Path(scratch), Path(folder), owner, list(reads), adds_to_same)
 
@@ -95,6 +99,7 @@ def _move_in(
         stale = [] if owner == _EXPORTER else sorted(old.keys() - new.keys())
         if adds_to_same and all(old.get(name) == new[name] for name in new):
             stale = []
+        _check_closed(folder / name for name in stale)
         try:
             # All that needs room on the disk comes before anything is removed.
             partials = [_copied(path, folder / f"{_PARTIAL}{k}") for k, path in enumerate(files)]
@@ -111,7 +116,8 @@ def _move_in(
                 (folder / name).unlink(missing_ok=True)
             for name, partial in zip(new, partials, strict=True):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.move(partial, folder / name)
+                # shutil can reach another disk, but on Windows it copies over a file.
+                (move if IS_WINDOWS else shutil.move)(partial, folder / name)
             _save(folder, record | {owner: old | new})
         finally:
             for partial in folder.glob(_PARTIAL + "*"):
@@ -136,6 +142,14 @@ def _check(
                 f"{path}: {objection}, and would be overwritten; expected {other}, or that file "
                 "moved away"
             )
+    _check_closed(folder / name for name in names)
+
+
+def _check_closed(paths: Iterable[Path]) -> None:
+    """On Windows an open file would stop the move half way, with the old set partly gone."""
+    for path in paths:
+        if path.is_file() and is_held_open(path):
+            raise InputError(f"{path}: is open in another program; expected it closed")
 
 
 def _objection(path: Path, name: str, owner: str, record: Record) -> str | None:
@@ -181,8 +195,8 @@ def _parsed(path: Path) -> Record:
 def _save(folder: Path, record: Record) -> None:
     partial = folder / f"{_PARTIAL}record"
     text = json.dumps({"format": FORMAT, "owners": record}, indent=1, sort_keys=True)
-    partial.write_text(text + "\n", encoding="utf-8")
-    os.replace(_synced(partial), folder / _RECORD)
+    partial.write_text(text + "\n", encoding="utf-8", newline="")
+    move(_synced(partial), folder / _RECORD)
 
 
 def _copied(source: Path, partial: Path) -> Path:

@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 
 from tracker.errors import InputError, log
+from tracker.files.system import move
 from tracker.limits import MAX_FILE_BYTES, MAX_NESTING
 
 PathLike = str | os.PathLike[str]
@@ -109,6 +110,8 @@ def decoded(data: bytearray) -> str:
             raise InputError(f"is not valid {encoding} at byte {error.start}") from None
         text = _as_windows_1252(data)
     data.clear()
+    # The plain replacement is much the quicker on a file from Windows.
+    text = text if "\r\r" in text else text.replace("\r\n", "\n")
     text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if (place := text.find("\0")) >= 0:
@@ -183,7 +186,7 @@ def replacing(path: PathLike, overwrite: bool = True) -> Iterator[Path]:
         if not overwrite:
             # Claiming the name fails if any file has it, even one made a moment ago.
             path.touch(exist_ok=False)
-        os.replace(scratch, path)
+        move(scratch, path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:
