@@ -19,9 +19,11 @@ from tracker.errors import quoted
 from tracker.geometry import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SAMPLES = 1001
+_KINDS = ("tracks", "bearings", "errors", "residuals")
 
 
 def plot_identification(
@@ -62,9 +64,27 @@ def plot_run(run: Outcome, kind: str) -> "Figure":
         "errors": errors_figure,
         "residuals": residuals_figure,
     }
-    if require_among("kind", kind, makers) == "residuals" and not run.reports:
+    return showable(makers[_drawable(run, kind)](run))
+
+
+def plot_run_on(axes: "Axes", run: Outcome, kind: str) -> "Axes":
+    from matplotlib.axes import Axes
+
+    from sim.outputs.plots.own_axes import draw_on
+
+    if not isinstance(axes, Axes) or axes.name != "rectilinear":
+        raise InputError(
+            f"ax is {quoted(axes)}; expected one pair of plain Matplotlib axes, such as "
+            "plt.subplots()[1]"
+        )
+    draw_on(axes, run, _drawable(run, kind))
+    return axes
+
+
+def _drawable(run: Outcome, kind: str) -> str:
+    if require_among("kind", kind, _KINDS) == "residuals" and not run.reports:
         raise InputError("the tracker made no report, so there are no residuals to draw")
-    return showable(makers[kind](run))
+    return kind
 
 
 def showable(figure: "Figure") -> "Figure":

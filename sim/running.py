@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from sim.chain.exchange import Exchange, Progress, report_times
 from sim.chain.frames import run_frame
@@ -13,7 +13,7 @@ from sim.chain.publishing import policy_of
 from sim.chain.trackers import Checked, OwnTracker, built_in, name_of
 from sim.outputs.run_files import write_messages, write_run
 from sim.outputs.summaries import run_facts, run_headline
-from sim.plotting import plot_run
+from sim.plotting import plot_run, plot_run_on
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Link, Scenario, Seed, load_scenario
 from sim.settings.sources import Source, label_of
@@ -28,6 +28,7 @@ from tracker.geometry import Array
 from tracker.mlpda import check_window
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
@@ -46,9 +47,19 @@ class Run(Summarised, Outcome):
     settings : the scenario, or an audit's settings, as a dict
     """
 
-    def plot(self, kind: str = "tracks") -> "Figure":
-        """A Matplotlib figure of the "tracks", "bearings", "errors" or "residuals"."""
-        return plot_run(self, kind)
+    @overload
+    def plot(self, kind: str = ..., *, ax: None = None) -> "Figure": ...
+
+    @overload
+    def plot(self, kind: str = ..., *, ax: "Axes") -> "Axes": ...
+
+    def plot(self, kind: str = "tracks", *, ax: "Axes | None" = None) -> "Figure | Axes":
+        """A Matplotlib figure of the "tracks", "bearings", "errors" or "residuals".
+
+        Given your own axes as `ax`, it draws there in your style, and returns them. The "tracks"
+        are then the true and the identified platform alone.
+        """
+        return plot_run(self, kind) if ax is None else plot_run_on(ax, self, kind)
 
     def to_frame(self, rows: str = "intercepts") -> "DataFrame":
         """A pandas table of the "intercepts", "reports", "tracks" or "policies".

@@ -7,13 +7,14 @@ from importlib import import_module
 from importlib.util import find_spec
 
 import pytest
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
 PACKAGES = ("sim", "tracker", "eavesdropper")
 MODULES = [*PACKAGES, "eavesdropper.paper", *["tracker.stonesoup"] * bool(find_spec("stonesoup"))]
 # Modules name these only for type checkers, since they are slow to import.
-LAZY = {"Figure": Figure, "DataFrame": DataFrame}
+LAZY = {"Axes": Axes, "Figure": Figure, "DataFrame": DataFrame}
 
 
 def is_ours(thing):

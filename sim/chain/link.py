@@ -30,21 +30,20 @@ def policy_effect(link: Link) -> str | None:
     """What the policy does, to follow its name; None if the reports go out as they are."""
     if link.policy.name == "none":
         return None
-    values = {key: default for key, (_, default, *_) in SETTINGS.items()} | link.policy.setting()
-    values["digits"] = counted(values["digits"], "digit")
+    values: dict[str, Any] = {
+        key: default for key, (_, default, *_) in SETTINGS.items()
+    } | link.policy.setting()
+    values["digits"] = counted(int(values["digits"]), "digit")
     return _POLICY_EFFECTS[link.policy.name].format(**values)
 
 
 def channel_effects(link: Link, published: int, overheard: int) -> dict[str, str]:
     """Each way in which the channel degrades messages, as a short label and as a clause."""
     channel, effects = link.channel, {}
-    if not published:
-        return {}
-    if lost := published - overheard:
-        share = f"{lost:,} of {counted(published, 'message')}"
-        effects[f"{share} lost"] = f"lost {share}"
+    share = f"{published - overheard:,} of {counted(published, 'message')}"
+    loss = {f"{share} lost": f"lost {share}"} if overheard < published else {}
     if not overheard:
-        return effects
+        return loss
     # The eavesdropper sets aside a matrix that is not the tracker's, whatever became of it.
     if link.policy.keeps_matrix:
         if channel.digits:
@@ -61,4 +60,4 @@ def channel_effects(link: Link, published: int, overheard: int) -> dict[str, str
         effects[f"estimate of {digits}"] = f"rounded the estimate to {digits}"
     if channel.float32:
         effects["32-bit numbers"] = "carried 32-bit numbers"
-    return effects
+    return effects | loss

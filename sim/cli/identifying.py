@@ -12,9 +12,10 @@ from eavesdropper import Eavesdropper, Identification
 from sim.cli.output import bar_options, complain, show
 from sim.cli.process import BAD_INPUT, exiting_on_termination
 from sim.cli.reading import report_reading_from, reports_in
+from sim.outputs.answer_rows import answer_facts
 from sim.outputs.exports import export, writer_for
 from sim.outputs.ownership import check_export, replacing_export
-from sim.outputs.wording import evenly_chosen, headline
+from sim.outputs.wording import headline
 from tracker import InputError, Report
 from tracker.errors import log
 from tracker.files.dates import parse_time
@@ -23,7 +24,6 @@ from tracker.files.text import located, shown_name
 from tracker.projection import Origin
 
 _MOST_PLOTTED = 12
-_MOST_WAYPOINTS_SHOWN, _MOST_LINES_SHOWN = 9, 3
 
 
 def identify_command(options: argparse.Namespace) -> int:
@@ -162,33 +162,4 @@ def _print(answer: Identification, as_json: bool) -> None:
     if as_json:
         print(answer.to_json(), flush=True)
         return
-    record = answer.to_dict()
-    rows: dict[str, object] = {
-        "reason": answer.reason,
-        "reports": f"{answer.reports} heard, {answer.reports_used} used",
-    }
-    if answer.waypoints is not None:
-        for k in evenly_chosen(len(answer.waypoints), _MOST_WAYPOINTS_SHOWN):
-            time, east, north = answer.waypoints[k]
-            place = f"{east:.1f} m east, {north:.1f} m north"
-            if "waypoints_lat_lon" in record:
-                place += " (latitude {1:.5f}, longitude {2:.5f})".format(
-                    *record["waypoints_lat_lon"][k]
-                )
-            rows[f"at {time:.1f} s"] = place
-        rows["speed"] = f"{record['speed_m_s']:.2f} m/s"
-        rows["courses"] = (
-            ", ".join(f"{course:.1f}" for course in record["courses_deg"]) + " degrees"
-        )
-        rows["alpha"] = f"{answer.alpha:.6g} rad^-2"
-    rows["tracker"] = answer.tracker_model and answer.tracker_model.describe()
-    if answer.lines_of_sight is not None:
-        for k in evenly_chosen(len(answer.lines_of_sight), _MOST_LINES_SHOWN):
-            time, east, north, angle = answer.lines_of_sight[k]
-            place = f"{east:.0f} m east, {north:.0f} m north"
-            rows[f"line at {time:.1f} s"] = f"{angle:.1f} or {angle + 180:.1f} degrees from {place}"
-    rows["misfit"] = answer.misfit is not None and f"{answer.misfit:.2g}"
-    if others := len(answer.alternatives) + len(answer.family):
-        rows["other tracks"] = f"{others} listed by --json"
-    rows["assumes"] = "; ".join(answer.assumes)
-    show(f"{answer.track}: {headline(answer)}", rows)
+    show(f"{answer.track}: {headline(answer)}", answer_facts(answer))

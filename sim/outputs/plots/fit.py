@@ -20,7 +20,7 @@ from sim.outputs.plots.style import (
     legend_below,
     new_figure,
 )
-from sim.outputs.wording import map_axes, origin_name
+from sim.outputs.wording import map_axes, origin_name, search_limits
 from tracker import FitCheck, Report, Scans, Sensor
 from tracker.association import associate
 from tracker.diagnosis.causes import Cause
@@ -67,6 +67,8 @@ def fits_figure(fits: Sequence[Fit]) -> Figure:
 def _caption(fit: Fit) -> str:
     report = fit.report
     verdict = ", ".join([str(report.status), *report.warnings]).replace("_", " ")
+    limits = search_limits(report, None)
+    verdict += f"; {limits}" * bool(limits)
     notes = " ".join(
         filter(None, [None if report.accepted else report.reason, *fit.check.findings])
     )
@@ -113,9 +115,11 @@ def _draw_residuals(axes: Axes, fit: Fit) -> None:
     else:
         times, degrees = since, np.degrees(nearest_residuals(state, scans))
         is_own = np.ones(len(times), bool)
+    is_target = fit.report.status != "no_target"
+    own = "bearings taken for the target's" if is_target else "bearings nearest the track"
     for rows, colour, size, label in (
         (~is_own, GREY, 2, "other bearings"),
-        (is_own, INK, 3.5, "the target's bearings"),
+        (is_own, INK, 3.5, own),
     ):
         if rows.any():
             shown = np.flatnonzero(rows)[:: rows.sum() // _MOST_DOTS + 1]
@@ -152,7 +156,8 @@ def _draw_solution(axes: Axes, fit: Fit) -> None:
             axes.plot(*cause.path.T / 1000, "o--", color=GREEN, markevery=[-1], markersize=4)
     axes.set_aspect("equal", adjustable="datalim")
     origin = origin_name(scans.origin, "the log's")
-    dress(axes, *map_axes(origin), "Solution, with a dot at the last scan")
+    title = "Solution" if report.accepted else "No solution: the sensor"
+    dress(axes, *map_axes(origin), f"{title}, with a dot at the last scan")
 
 
 def _drawn(fit: Fit) -> list[Cause]:

@@ -2,36 +2,57 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
+from eavesdropper import Identification
 from sim.chain.outcome import Outcome
 from sim.outputs.geometry import grid_of
 from sim.outputs.plots.fonts import literal
 from sim.outputs.plots.records import bearings_figure, errors_figure
 from sim.outputs.plots.style import as_png, save_figure
 from sim.outputs.plots.tracks import tracks_figure
-from sim.outputs.wording import evenly_chosen, headline
+from sim.outputs.summaries import run_headline, run_reason
+from sim.outputs.wording import evenly_chosen
+from tracker import Report
 from tracker.files.reports import parse_report
 from tracker.files.text import replacing
+from tracker.geometry import Array
 
 _MOST_FRAMES = 60
 
 
 def run_figure(run: Outcome, name: str | None = None) -> Figure:
     """The true tracks against the last estimate and the last answer."""
-    title = f"{literal(name or run.name, 70)}: {headline(run.identification, run.rspe_m)}"
     report = next(reversed(run.published or run.reports), None)
+    return _maps(run, literal(name or run.name, 70), run.identification, report)
+
+
+def _maps(
+    run: Outcome,
+    name: str,
+    answer: Identification,
+    report: Report | None,
+    frames: list[Array] | None = None,
+) -> Figure:
+    estimate = "estimated target"
+    if run.published and run._link.policy.is_random:
+        estimate = "target as published"
+    elif run._track_truth()["heard_false_track"] and frames is None:
+        estimate = "false target track"
     return tracks_figure(
-        run.identification,
+        replace(answer, reason=run_reason(run, answer)),
         report,
         run.scans.waypoints,
         run.true_target,
-        title=title,
+        title=f"{name}: {run_headline(run, answer)}",
+        frames=frames,
         grid=grid_of(run),
+        estimate=estimate,
     )
 
 
@@ -62,17 +83,5 @@ def _frames(run: Outcome) -> Iterator[Figure]:
     solved = [k for k, intercept in enumerate(run.intercepts) if intercept.solved]
     for k in np.take(solved, evenly_chosen(len(solved), _MOST_FRAMES)):
         intercept = run.intercepts[k]
-        answer = intercept.identification
-        title = (
-            f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s: "
-            f"{headline(answer, run.error_of(answer))}"
-        )
-        yield tracks_figure(
-            answer,
-            reports[k],
-            run.scans.waypoints,
-            run.true_target,
-            title=title,
-            frames=frames,
-            grid=grid_of(run),
-        )
+        name = f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s"
+        yield _maps(run, name, intercept.identification, reports[k], frames)

@@ -1,22 +1,22 @@
 """Figures against time: the bearings, their residuals, and the eavesdropper's error."""
 
+import textwrap
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sim.chain.outcome import Outcome
 from sim.chain.scoring import track_bearings
 from sim.outputs.plots.fonts import literal, with_fonts
 from sim.outputs.plots.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    PALE,
+    Palette,
     dress,
     legend_below,
     new_figure,
     plain_log_labels,
 )
+from sim.outputs.summaries import link_tags, run_reason
 from tracker.geometry import Array
 from tracker.likelihood import nearest_residuals
 
@@ -24,10 +24,45 @@ _MOST_DOTS = 200_000
 _FLOOR_M = 1e-4
 _SINCE = "time since the first scan (s)"
 _MARKERS = {"identified": "o", "ambiguous": "D", "unobservable": "x", "no_fit": "s"}
+_OURS = Palette()
 
 
 def bearings_figure(run: Outcome) -> Figure:
     """The bearing-time record as the sonar gives it, and again with the fitted track."""
+    figure = new_figure(11, 5.6)
+    plain, fitted = figure.subplots(1, 2, sharex=True, sharey=True)
+    draw_bearings(plain, run, _OURS, with_fit=False)
+    draw_bearings(fitted, run, _OURS)
+    dress(plain, plain.get_xlabel(), _SINCE, "What the sonar gives")
+    title = "With the tracker's fit" if run.reports else "The tracker made no fit"
+    dress(fitted, fitted.get_xlabel(), "", title)
+    figure.suptitle(f"{literal(run.name)}: bearing-time record", fontsize=12, x=0.01, ha="left")
+    legend_below(figure)
+    return with_fonts(figure)
+
+
+def residuals_figure(run: Outcome) -> Figure:
+    figure = new_figure(5.5, 3.8)
+    axes = figure.subplots()
+    draw_residuals(axes, run, _OURS)
+    dress(axes, axes.get_xlabel(), axes.get_ylabel())
+    legend_below(figure, 2)
+    return with_fonts(figure)
+
+
+def errors_figure(run: Outcome) -> Figure:
+    figure = new_figure(11, 4.2)
+    axes, tags = figure.subplots(), ", ".join(link_tags(run))
+    draw_errors(axes, run, _OURS)
+    title = f"{literal(run.name)}: the eavesdropper's error" + f" [{tags}]" * bool(tags)
+    dress(axes, axes.get_xlabel(), axes.get_ylabel(), title)
+    if not axes.lines:
+        axes.texts[0].set_text(textwrap.fill(run_reason(run, run.identification) or "", 100))
+    legend_below(figure, 5)
+    return with_fonts(figure)
+
+
+def draw_bearings(axes: Axes, run: Outcome, palette: Palette, with_fit: bool = True) -> None:
     scans, cut = run.scans, 0
     if run.reports:
         report = run.reports[-1]
@@ -39,27 +74,22 @@ def bearings_figure(run: Outcome) -> Figure:
     shown = slice(None, None, len(scans.bearings) // _MOST_DOTS + 1)
     times = scans.times[scans.scan_of_detection][shown] - scans.times[0]
     degrees = (np.degrees(scans.bearings[shown]) - cut) % 360 + cut
-
-    figure = new_figure(11, 5.6)
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    size = float(np.clip(20_000 / (len(times) + 1), 1, 12))
-    for axes, colour, title in zip(
-        panels, (INK, GREY), ("What the sonar gives", "With the tracker's fit"), strict=True
-    ):
-        axes.scatter(degrees, times, s=size, color=colour, linewidths=0, rasterized=True)
-        dress(axes, "bearing (degrees)", _SINCE if axes is panels[0] else "", title)
-    if run.reports:
+    area = axes.bbox.width * axes.bbox.height / axes.figure.dpi**2
+    size = float(np.clip(1200 * area / (len(times) + 1), 1, 12))
+    colour = palette.faint if with_fit else palette.ink
+    axes.scatter(degrees, times, s=size, color=colour, linewidths=0, rasterized=True)
+    if run.reports and with_fit:
         label = "fitted track" if report.accepted else "best track (not accepted)"
+        label = "false track" if run._track_truth()["false_track"] else label
         since = report.times - scans.times[0]
-        panels[1].plot(fitted, since, color=ORANGE, linewidth=1.6, label=label)
+        axes.plot(fitted, since, "-", color=palette.found, linewidth=palette.width, label=label)
     if len(times) > 3 * len(scans):
-        panels[0].set(xlim=(cut, cut + 360), xticks=np.arange(cut, cut + 361, 60))
-    figure.suptitle(f"{literal(run.name)}: bearing-time record", fontsize=12, x=0.01, ha="left")
-    legend_below(figure)
-    return with_fonts(figure)
+        axes.set(xlim=(cut, cut + 360), xticks=np.arange(cut, cut + 361, 90))
+    duration = scans.times[-1] - scans.times[0]
+    axes.set(xlabel="bearing (degrees)", ylabel=_SINCE, ylim=(-0.04 * duration, 1.04 * duration))
 
 
-def residuals_figure(run: Outcome) -> Figure:
+def draw_residuals(axes: Axes, run: Outcome, palette: Palette) -> None:
     """Each scan's nearest bearing against the last fitted track. A pattern means a poor model."""
     report, sigma = run.reports[-1], run.sensor.sigma_deg
     window = run.scans.between(*report.times[[0, -1]])
@@ -69,63 +99,33 @@ def residuals_figure(run: Outcome) -> Figure:
             window.times[[0, -1]] - report.times[0], report.velocity
         )
         residuals = np.degrees(nearest_residuals(ends.ravel(), window))
-    figure = new_figure(5.5, 3.8)
-    axes = figure.subplots()
-    axes.axhspan(-2 * sigma, 2 * sigma, color=PALE, label="two standard deviations")
-    axes.plot(
-        window.times - run.scans.times[0],
-        residuals,
-        "o",
-        color=INK,
-        markersize=3,
-        label="nearest bearing",
-    )
-    dress(axes, _SINCE, "measured less fitted (degrees)")
-    legend_below(figure, 2)
-    return with_fonts(figure)
+    axes.axhspan(-2 * sigma, 2 * sigma, color=palette.band, label="two standard deviations")
+    since = window.times - run.scans.times[0]
+    axes.plot(since, residuals, "o", color=palette.ink, markersize=3, label="nearest bearing")
+    axes.set(xlabel=_SINCE, ylabel="measured less fitted (degrees)")
 
 
-def errors_figure(run: Outcome) -> Figure:
+def draw_errors(axes: Axes, run: Outcome, palette: Palette) -> None:
     """The eavesdropper's true error and stated radius each time it answers."""
-    figure = new_figure(11, 4.2)
-    axes = figure.subplots()
-    dress(
-        axes,
-        _SINCE,
-        "error in the platform's track (m)",
-        f"{literal(run.name)}: the eavesdropper's error",
-    )
     solved = [intercept for intercept in run.intercepts if intercept.solved]
     answers = [intercept.identification for intercept in solved]
     times = np.array([intercept.time for intercept in solved]) - run.scans.times[0]
     errors = _floored([run.error_of(answer) for answer in answers])
     radii = _floored([answer.error_95_m for answer in answers])
+    axes.set(xlabel=_SINCE, ylabel="platform error (m)")
     if not np.isfinite(errors).any():
-        axes.text(
-            0.5,
-            0.5,
-            run.identification.reason or "",
-            transform=axes.transAxes,
-            ha="center",
-            wrap=True,
-        )
+        words = "\n".join(["no track to score", *link_tags(run)[:2]])
+        axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center")
         axes.set(xticks=[], yticks=[])
-        return with_fonts(figure)
-    axes.plot(times, errors, color=BLUE, linewidth=1)
+        return
+    axes.plot(times, errors, "-", color=palette.true, linewidth=0.6 * palette.width)
     for verdict, marker in _MARKERS.items():
-        if (
-            chosen := np.array([answer.verdict == verdict for answer in answers])
-            & np.isfinite(errors)
-        ).any():
-            axes.plot(
-                times[chosen],
-                errors[chosen],
-                marker,
-                color=BLUE,
-                label=f"RSPE, {verdict.replace('_', ' ')}",
-            )
+        chosen = np.array([answer.verdict == verdict for answer in answers]) & np.isfinite(errors)
+        if chosen.any():
+            label = f"{'RSPE' if verdict == 'identified' else 'guess'}, {verdict.replace('_', ' ')}"
+            axes.plot(times[chosen], errors[chosen], marker, color=palette.true, label=label)
     if np.isfinite(radii).any():
-        axes.plot(times, radii, "--_", color=ORANGE, markersize=10, label="stated 95% radius")
+        axes.plot(times, radii, "--_", color=palette.found, ms=10, label="stated 95% radius")
     axes.set(
         yscale="log",
         ylim=(np.nanmin(np.fmin(errors, radii)) / 3, np.nanmax(np.fmax(errors, radii)) * 3),
@@ -133,8 +133,6 @@ def errors_figure(run: Outcome) -> Figure:
     plain_log_labels(axes.yaxis)
     if np.nanmin(errors) == _FLOOR_M:
         axes.set_ylabel("error (m, drawn no lower than 0.1 mm)")
-    legend_below(figure, 5)
-    return with_fonts(figure)
 
 
 def _floored(distances: list[float | None]) -> Array:

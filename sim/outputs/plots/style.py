@@ -2,13 +2,17 @@
 
 import io
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+import numpy as np
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
@@ -20,13 +24,60 @@ INK, GREY, PALE = "#222222", "#8a8a8a", "#f6d7bd"
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9"
 # In points. A panel five inches wide, shrunk to a phone's width, then has letters of 11 pixels.
 TEXT_SIZE = 11
-_DPI = 110
+DPI = 110
 PICTURE_KINDS = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Palette:
+    """The colour of each part of a figure, and the width in points of an ordinary line."""
+
+    true: str = BLUE
+    found: str = ORANGE
+    other: str = PURPLE
+    band: str = PALE
+    sight: str = SKY
+    ink: str = INK
+    faint: str = GREY
+    paper: str = "white"
+    width: float = 1.8
+
+    @classmethod
+    def of(cls, axes: Axes) -> "Palette":
+        """The next colours of a user's axes, and blends of them with its background."""
+        grounds = (axes.get_facecolor(), axes.figure.get_facecolor(), "white")
+        paper = to_hex(next(colour for colour in grounds if to_rgba(colour)[3]))
+        ink = to_hex(axes.xaxis.label.get_color())
+
+        def next_colour() -> str:
+            (line,) = axes.plot([], [])
+            line.remove()
+            return to_hex(line.get_color())
+
+        # Opaque, since the band's discs overlap.
+        def faded(colour: str, share: float) -> str:
+            return to_hex(tuple(np.array([share, 1 - share]) @ [to_rgb(colour), to_rgb(paper)]))
+
+        true, found = next_colour(), next_colour()
+        return cls(
+            true, found, ink, faded(found, 0.25), faded(ink, 0.4), ink, faded(ink, 0.5), paper,
+            rcParams["lines.linewidth"],
+        )  # fmt: skip
+
+
+class TrueTypeFigure(Figure):
+    """Saves PDF and PostScript with TrueType fonts. Journals refuse Matplotlib's usual Type 3."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+        # A `PdfPages` embeds its fonts when it closes, under whatever setting holds then.
+        is_page = hasattr(fname, "get_pagecount")
+        with rc_context({} if is_page else {"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **options)
 
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure that needs no screen and leaves pyplot's state alone."""
-    return Figure(figsize=(width, height), dpi=_DPI, layout="constrained")
+    return TrueTypeFigure(figsize=(width, height), dpi=DPI, layout="constrained")
 
 
 def dress(axes: Axes, across: str, up: str, title: str = "") -> None:
@@ -38,6 +89,12 @@ def dress(axes: Axes, across: str, up: str, title: str = "") -> None:
     axes.grid(color="#e4e4e4", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def titles_of(axes: Axes) -> list[Text]:
+    """Matplotlib names only the central one of the three."""
+    titles = {axes.get_title("left"), axes.get_title(), axes.get_title("right")} - {""}
+    return [t for t in axes.get_children() if isinstance(t, Text) and t.get_text() in titles]
 
 
 def plain_log_labels(axis: Axis) -> None:
@@ -82,10 +139,10 @@ def check_picture_name(path: PathLike) -> None:
 def save_figure(figure: Figure, path: PathLike) -> None:
     check_picture_name(path)
     with replacing(path) as scratch:
-        _laid_out(figure).savefig(scratch, dpi=_DPI)
+        _laid_out(figure).savefig(scratch, dpi=DPI)
 
 
-def as_png(figure: Figure, dpi: float = _DPI) -> bytes:
+def as_png(figure: Figure, dpi: float = DPI) -> bytes:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=dpi)
     return picture.getvalue()
@@ -97,7 +154,7 @@ def halves(png: bytes, caption_inches: float) -> list[bytes]:
     middle = whole.width // 2
     for left, right in ((0, middle), (middle, whole.width)):
         part = io.BytesIO()
-        whole.crop((left, round(caption_inches * _DPI), right, whole.height)).save(part, "png")
+        whole.crop((left, round(caption_inches * DPI), right, whole.height)).save(part, "png")
         parts.append(part.getvalue())
     return parts
 

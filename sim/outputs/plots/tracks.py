@@ -1,7 +1,5 @@
 """Maps of the platform and the target, true and estimated."""
 
-import textwrap
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,23 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from eavesdropper import Identification
 from sim.outputs.geometry import ellipse_95, held_on_the_map, position_covariances
-from sim.outputs.plots.fonts import literal, with_fonts
-from sim.outputs.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PALE,
-    PURPLE,
-    SKY,
-    dress,
-    legend_entries,
-    new_figure,
-)
+from sim.outputs.plots.fonts import literal
+from sim.outputs.plots.panels import CAPTION_HEIGHT as CAPTION_HEIGHT
+from sim.outputs.plots.panels import MapFigure
+from sim.outputs.plots.room import RoomyLocator
+from sim.outputs.plots.style import GREEN, INK, Palette, dress
 from sim.outputs.wording import evenly_chosen, headline, map_axes, origin_name
 from tracker import Report
 from tracker.geometry import Array, direction, length
@@ -34,8 +25,7 @@ from tracker.geometry import Array, direction, length
 _MOST_LINES = 12
 # With no track to frame, this much of each line is shown to either side of its estimate.
 _LINE_REACH_M = 15_000
-# In inches.
-_WIDTH, _SIDE, _ROW_HEIGHT, CAPTION_HEIGHT, _LEGEND_HEIGHT = 11, 4.2, 5.95, 0.8, 0.65
+BAND = "95% band"
 
 
 def tracks_figure(
@@ -47,62 +37,26 @@ def tracks_figure(
     title: str | None = None,
     frames: Sequence[Array] | None = None,
     grid: str = "the reports'",
+    estimate: str = "estimated target",
 ) -> Figure:
     """The whole scene beside a close view of the platform.
 
     The true paths are (k, 3) waypoints, where they are known. `frames` fixes the points that each
     of the two panels must hold. `grid` says whose origin it is, if it has no place on the Earth.
+    `estimate` labels the report's track.
     """
-    figure, [(scene, close)] = map_panels([_caption(answer, title)])
-    draw_answer(scene, close, answer, report, true_platform, true_target, frames, grid)
-    _legends(figure)
-    return with_fonts(figure)
+    figure = MapFigure([_caption(answer, title)])
+    [(scene, close)] = figure.rows
+    draw_answer(scene, close, answer, report, true_platform, true_target, frames, grid, estimate)
+    return figure.finished()
 
 
 def answers_figure(answers: Sequence[tuple[Identification, Report]]) -> Figure:
     """A row of the two panels for each track."""
-    figure, rows = map_panels([_caption(answer, None) for answer, _ in answers])
-    for (scene, close), (answer, report) in zip(rows, answers, strict=True):
+    figure = MapFigure([_caption(answer, None) for answer, _ in answers])
+    for (scene, close), (answer, report) in zip(figure.rows, answers, strict=True):
         draw_answer(scene, close, answer, report)
-    _legends(figure)
-    return with_fonts(figure)
-
-
-def map_panels(captions: Sequence[tuple[str, str]]) -> tuple[Figure, list[list[Axes]]]:
-    """Two square panels under each title and note.
-
-    They are placed by hand: automatic layout misjudges equal axes, and would make frames jump.
-    """
-    height = _ROW_HEIGHT * len(captions) + _LEGEND_HEIGHT
-    figure, rows = new_figure(_WIDTH, height), []
-    figure.set_layout_engine("none")
-    for row, (title, note) in enumerate(captions):
-        top = height - row * _ROW_HEIGHT
-        # A wide letter, as of Chinese, takes the room of two.
-        room = sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in title)
-        figure.text(0.01, (top - 0.24) / height, title, fontsize=min(11.5, 1350 / max(room, 1)))
-        figure.text(0.01, (top - 0.33) / height, note, fontsize=9.5, va="top", linespacing=1.1)
-        bottom = (top - CAPTION_HEIGHT - 0.28 - _SIDE) / height
-        rows.append(
-            [
-                figure.add_axes((left / _WIDTH, bottom, _SIDE / _WIDTH, _SIDE / height))
-                for left in (1, 1 + _WIDTH / 2)
-            ]
-        )
-    return figure, rows
-
-
-def _legends(figure: Figure) -> None:
-    """The target's under the scene and the platform's under its own, so each half stands alone."""
-    left, right = (legend_entries(figure.axes[column::2]) for column in (0, 1))
-    left = {label: handle for label, handle in left.items() if label not in right}
-    for entries, middle in ((left, 0.26), (right, 0.76)):
-        if entries:
-            place = middle, 0.76 / figure.get_figheight()
-            figure.legend(
-                entries.values(), entries, loc="upper center", bbox_to_anchor=place, ncols=2,
-                frameon=False, fontsize=10.5, labelspacing=0.3, columnspacing=1.2, borderpad=0,
-            )  # fmt: skip
+    return figure.finished()
 
 
 def draw_answer(
@@ -114,22 +68,19 @@ def draw_answer(
     true_target: Array | None = None,
     frames: Sequence[Array] | None = None,
     grid: str = "the reports'",
+    estimate: str = "estimated target",
 ) -> None:
     known = [path[:, 1:] for path in (true_platform, true_target) if path is not None]
     found = held_on_the_map(answer, known + ([] if report is None else [report.endpoints]))
     own = found if true_platform is None else [true_platform[:, 1:], *found]
     everything = [*own, *(other.waypoints[:, 1:] for other in answer.alternatives)]
     for axes in (scene, close):
-        if true_platform is not None:
-            draw_path(
-                axes, true_platform[:, 1:], "true platform", color=BLUE, linewidth=4, alpha=0.6
-            )
-        _draw_identification(axes, answer, is_held=bool(found))
+        draw_platform(axes, answer, true_platform, bool(found), Palette())
     if true_target is not None:
         draw_path(scene, true_target[:, 1:], "true target", color=GREEN, linewidth=4, alpha=0.5)
         everything.append(true_target[:, 1:])
     if report is not None:
-        everything += draw_estimate(scene, report)
+        everything += draw_estimate(scene, report, estimate)
     if answer.family and everything:
         # An unbounded family runs out to 100 km; show as much as leaves the scene legible.
         points = np.vstack(everything)
@@ -151,16 +102,17 @@ def draw_answer(
         frame_map(axes, points, name, origin)
 
 
-def draw_path(axes: Axes, points: Array, label: str | None, **style: Any) -> None:
-    """A path in km, with a dot where it starts."""
-    axes.plot(*points.T / 1000, label=label, marker="o", markevery=[0], markersize=6, **style)
+def draw_path(axes: Axes, points: Array, label: str, dot: float = 6, **style: Any) -> Line2D:
+    """A path in km, with a dot of this size where it starts."""
+    marker = {"marker": "o", "markevery": [0], "markersize": dot, "markeredgecolor": style["color"]}
+    # A translucent dot would show its edge as a ring.
+    marker["markeredgewidth"] = 0 if "alpha" in style else dot / 6
+    return axes.plot(*points.T / 1000, label=label, **marker, **style)[0]
 
 
-def draw_estimate(axes: Axes, report: Report) -> list[Array]:
+def draw_estimate(axes: Axes, report: Report, name: str) -> list[Array]:
     """The estimated target with its 95% ellipses. Returns the points that a frame should hold."""
-    label = (
-        "estimated target" if report.accepted is not False else "best target track (not accepted)"
-    )
+    label = name if report.accepted is not False else "best fit (not accepted)"
     draw_path(axes, report.endpoints, label, color=INK, linestyle="-.", linewidth=1.3)
     held = [report.endpoints]
     if report.accepted is False:
@@ -189,41 +141,70 @@ def frame_map(axes: Axes, points: Array, title: str, origin: str) -> None:
         aspect="equal",
     )
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=6)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(RoomyLocator())
 
 
-def _draw_identification(axes: Axes, answer: Identification, is_held: bool) -> None:
+def draw_platform(
+    axes: Axes, answer: Identification, truth: Array | None, is_held: bool, palette: Palette
+) -> list[Line2D]:
+    """The (k, 3) true waypoints, and all that an answer offers. Returns the tracks drawn.
+
+    The family and the lines of sight, which run off any map, are not among them.
+    """
+    width, tracks = palette.width, []
+    style: dict[str, Any]
+    if truth is not None:
+        style = {"color": palette.true, "linestyle": "-", "linewidth": 2.6 * width, "alpha": 0.4}
+        tracks.append(draw_path(axes, truth[:, 1:], "true platform", 4.6 * width, **style))
+    thin: dict[str, Any] = {"linewidth": width / 2, "marker": "none", "zorder": 1.5}
     if (lines := answer.lines_of_sight) is not None and len(lines):
         for _, east, north, angle in lines[evenly_chosen(len(lines), _MOST_LINES)]:
             point = np.array([east, north]) / 1000
             ends = tuple(point), tuple(point + direction(np.radians(angle)))
-            axes.axline(*ends, color=SKY, linewidth=0.8, zorder=1.5, label="lines of sight")
+            axes.axline(
+                *ends, color=palette.sight, linestyle=(0, (8, 2)), label="lines of sight", **thin
+            )
     for member in answer.family:
-        axes.plot(
-            *member.waypoints[:, 1:].T / 1000, color=GREY, linewidth=0.9, label="family that fits"
-        )
+        points = member.waypoints[:, 1:].T / 1000
+        axes.plot(*points, "-", color=palette.faint, label="family that fits", **thin)
     for other in answer.alternatives:
-        draw_path(
-            axes, other.waypoints[:, 1:], "alternative", color=PURPLE, linestyle=":", linewidth=1.8
-        )
+        style = {"color": palette.other, "linestyle": "-.", "linewidth": 0.8 * width}
+        tracks.append(draw_path(axes, other.waypoints[:, 1:], "alternative", 3 * width, **style))
     if answer.waypoints is None:
-        return
-    guess = "best guess (not identified)" if is_held else "best guess (off the map)"
-    label = "identified platform" if answer.verdict == "identified" else guess
-    draw_path(
-        axes, answer.waypoints[:, 1:], label, color=ORANGE, linestyle="--", linewidth=1.8, zorder=4
-    )
+        return tracks
+    # The rim shows the dashes on top of the true track, even where the two have one colour.
+    rim = withStroke(linewidth=1.6 * width, foreground=palette.paper)
+    style = {"color": palette.found, "linewidth": width, "zorder": 4, "path_effects": [rim]}
+    label, style["linestyle"] = "identified platform", "--"
+    if answer.verdict != "identified":
+        label = f"best guess ({'not identified' if is_held else 'off the map'})"
+        style |= {"linestyle": ":", "markerfacecolor": palette.paper}
+    found = draw_path(axes, answer.waypoints[:, 1:], label, 2.8 * width, **style)
     if answer.band is not None:
-        times = np.linspace(answer.band[0, 0], answer.band[-1, 0], 400)
-        widths = 2 * np.interp(times, *answer.band.T) / 1000
+        centres, radii = band_of(answer)
         discs = EllipseCollection(
-            widths, widths, 0, units="xy", offsets=answer.positions(times) / 1000,
-            offset_transform=axes.transData, facecolors=PALE, linewidths=0, zorder=1,
+            2 * radii, 2 * radii, 0, units="xy", offsets=centres, offset_transform=axes.transData,
+            facecolors=palette.band, linewidths=0, zorder=1,
         )  # fmt: skip
         axes.add_collection(discs, autolim=False)
-        axes.plot([], [], color=PALE, linewidth=9, label="95% band")
+        key: dict[str, Any] = {
+            "linestyle": "-",
+            "linewidth": 5 * width,
+            "solid_capstyle": "butt",
+            "marker": "none",
+        }
+        axes.plot([], [], color=palette.band, label=BAND, **key)
+    return tracks + [found] * is_held
+
+
+def band_of(answer: Identification) -> tuple[Array, Array]:
+    """The (n, 2) centres and (n,) radii, in km, of discs that make up the 95% band."""
+    if answer.band is None:
+        return np.empty((0, 2)), np.empty(0)
+    times = np.linspace(answer.band[0, 0], answer.band[-1, 0], 400)
+    return answer.positions(times) / 1000, np.interp(times, *answer.band.T) / 1000
 
 
 def _caption(answer: Identification, title: str | None) -> tuple[str, str]:
-    first = title or f"{literal(answer.track)}: {headline(answer)}"
-    return first, "\n".join(textwrap.wrap(answer.reason or "", 150, max_lines=3))
+    return title or f"{literal(answer.track)}: {headline(answer)}", answer.reason or ""
