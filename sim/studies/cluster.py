@@ -60,7 +60,8 @@ def run_on_dask(
         yield from _as_finished(iter(tasks), client, tracker)
     except InputError:
         raise
-    except Exception as error:
+    # Older Dask gives a lost trial a plain cancellation, which asyncio makes no Exception.
+    except (Exception, asyncio.CancelledError) as error:
         if _workers(client) is None:
             raise InputError(
                 f"the scheduler at {address} was lost; once it is back, {_CARRY_ON}"

@@ -27,7 +27,8 @@ def start(tmp_path):
     started = []
 
     def python(*words, product=ROOT, output=subprocess.DEVNULL):
-        environment = os.environ | {"PYTHONPATH": str(product)}
+        paths = filter(None, [str(product), os.environ.get("PYTHONPATH")])
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
         options = {"cwd": tmp_path, "env": environment, "stderr": output, "text": True}
         started.append(subprocess.Popen([sys.executable, "-m", *words], **options))
         return started[-1]
