@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import shlex
 import tomllib
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from sim.cli.output import show
 from sim.settings.bundled import KINDS, bundled_kind, bundled_names, bundled_text
 from sim.settings.commented import commented
 from tracker.errors import InputError, quoted, suggestion
+from tracker.files.system import command_line
 from tracker.files.text import write_text
 
 
@@ -45,7 +45,7 @@ def new_command(options: argparse.Namespace) -> None:
     write_text(path, commented(kind, name), overwrite=False)
     word, command = KINDS[kind]
     place = os.path.join(os.curdir, path) if str(path).startswith("-") else str(path)
-    how = shlex.join(["backbearing", command, place])
+    how = command_line(["backbearing", command, place])
     if options.json:
         print(json.dumps({"kind": word, "name": name, "file": str(path), "command": how}))
     else:

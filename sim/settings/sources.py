@@ -1,7 +1,6 @@
 """Where a scenario or a study comes from: a dict, a file or a bundled name."""
 
 import os
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from sim.settings.bundled import KINDS, bundled_kind, bundled_names, bundled_tex
 from sim.settings.plain import plain
 from sim.settings.tables import parse_toml
 from tracker.errors import InputError, printable, quoted, suggestion
+from tracker.files.system import command_line
 from tracker.files.text import PathLike, located, read_text
 from tracker.limits import MAX_SETTINGS_BYTES
 
@@ -96,5 +96,5 @@ def _other_kind(found: str, name: str | None) -> InputError:
     wanted = next(other for other, _ in KINDS.values() if other != word)
     how = f"sim.{command}"
     if name is not None:
-        how = f"`backbearing {command} {printable(shlex.quote(name))}`, or {how} in Python,"
+        how = f"`backbearing {command} {printable(command_line([name]))}`, or {how} in Python,"
     return InputError(f"is a {word}; expected a {wanted}. {how} runs it")

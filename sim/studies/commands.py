@@ -1,9 +1,7 @@
 """Commands for a study's page, which work when pasted in any folder."""
 
-import os
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +9,7 @@ from typing import NamedTuple
 from sim.chain.trackers import name_of
 from sim.studies.fingerprint import Fingerprint, is_installed
 from sim.studies.store import Store
+from tracker.files.system import IS_WINDOWS, command_line
 
 _SCRIPT = 'It imports your script, so keep the script\'s own work under if __name__ == "__main__".'
 
@@ -43,27 +42,24 @@ def rerun_command(store: Store) -> Command:
 
 
 def _command(store: Store, words: list[str], call: str) -> Command:
+    words = ["backbearing", *words]
     if (tracker := store.record.tracker) is None:
-        return Command(_joined(words))
+        return Command(command_line(words))
     if found := _loaded(tracker["name"], tracker["digest"]):
         place, root, is_script = found
         prefix = ""
-        if root and os.name == "nt":
+        if root and IS_WINDOWS:
             prefix = f'set "PYTHONPATH={root}" && '
         elif root:
             prefix = f"PYTHONPATH={shlex.quote(root)} "
-        return Command(prefix + _joined([*words, "--tracker", place]), _SCRIPT * is_script)
+        return Command(prefix + command_line([*words, "--tracker", place]), _SCRIPT * is_script)
     if store.tracker.identity is None and re.fullmatch(
         r"(?!__main__)[\w.]+:[\w.]+", tracker["name"]
     ):
         note = "Run it in the folder that holds your tracker's module."
-        return Command(_joined([*words, "--tracker", tracker["name"]]), note)
+        return Command(command_line([*words, "--tracker", tracker["name"]]), note)
     note = "Your tracker has no name in a file, so run this in Python, with yours as my_tracker."
     return Command(f"import sim\nsim.{call}, tracker=my_tracker)", note)
-
-
-def _joined(words: list[str]) -> str:
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["backbearing", *words])
 
 
 def _loaded(name: str, digest: str) -> _Place | None:

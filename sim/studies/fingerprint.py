@@ -22,7 +22,8 @@ _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
 _LIBRARY_FOLDERS = (
     sysconfig.get_path("stdlib"),
     site.getusersitepackages(),
-    *site.getsitepackages(),
+    # On Windows this also lists the environment's root, where a user's own files may lie.
+    *(folder for folder in site.getsitepackages() if folder.endswith("-packages")),
 )
 
 

@@ -20,6 +20,7 @@ from sim.studies.plan import MAX_ROWS, Plan, as_text
 from sim.studies.record import Handover, Record, read_record
 from sim.studies.source import versions
 from tracker.errors import InputError, log, printable, quoted
+from tracker.files.system import IS_WINDOWS, command_line
 from tracker.files.text import located, open_binary, replacing, spreadsheet_text, write_text
 from tracker.geometry import Array
 
@@ -72,16 +73,23 @@ class Store:
             *self.plan.values(row).values(),
             self.plan.seed_of(row),
         ]
+        with self._writing(), open(self.path, "ab") as stream:
+            place = stream.tell()
+            stream.write(_line([*cells, *(results[name] for name in self.record.columns)]))
+        self._places[row] = place
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            with open(self.path, "ab") as stream:
-                place = stream.tell()
-                stream.write(_line([*cells, *(results[name] for name in self.record.columns)]))
+            yield
         except OSError as error:
+            # On Windows a spreadsheet locks the file that it shows.
+            is_held = IS_WINDOWS and isinstance(error, PermissionError)
             raise InputError(
-                f"{self.path}: cannot be written: {error.strerror}; the same command carries "
+                f"{self.path}: cannot be written: {error.strerror}; "
+                f"{'close any program that has it open, and ' * is_held}the same command carries "
                 "on from here"
             ) from None
-        self._places[row] = place
 
     def sort(self) -> None:
         """Put the rows in order, so that the file does not show which worker was faster."""
@@ -109,7 +117,8 @@ class Store:
         if not (end := self.survey()):
             write_text(self.path, _line(self.columns).decode())
         elif end < self.path.stat().st_size:
-            os.truncate(self.path, end)
+            with self._writing():
+                os.truncate(self.path, end)
 
     def survey(self) -> int:
         """Check and find the finished rows, writing nothing. Returns where the last one ends."""
@@ -178,7 +187,10 @@ def reopened(folder: Path, tracker: Packed = BUILT_IN) -> Iterator[Store]:
 
 
 def how_to_reopen(folder: Path) -> str:
-    return f"`backbearing study {folder / 'study.json'} --out {folder}` redraws the stored study"
+    command = command_line(
+        ["backbearing", "study", str(folder / "study.json"), "--out", str(folder)]
+    )
+    return f"`{command}` redraws the stored study"
 
 
 @contextmanager

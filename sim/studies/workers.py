@@ -1,5 +1,6 @@
 """Where trials run: in this process, or on this machine's cores."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -12,10 +13,12 @@ from typing import Any
 from sim.studies.trial import run_trial
 from tracker.compiled import announce_first_run
 from tracker.errors import InputError
+from tracker.files.system import IS_WINDOWS
 
 Task = tuple[int, dict[str, Any]]
 Work = Callable[[dict[str, Any], bytes | None], dict[str, Any]]
 
+_PATIENCE_S = 0.5
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -55,7 +58,8 @@ def _as_finished(
             running[executor.submit(work, table, tracker)] = row
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        # On Windows, Ctrl-C is noticed only when a wait ends.
+        for future in wait(running, _PATIENCE_S, FIRST_COMPLETED).done:
             yield running.pop(future), future.result()
 
 
@@ -63,8 +67,12 @@ def _follow(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if IS_WINDOWS and (process := multiprocessing.parent_process()):
+            # There an orphan keeps its parent's number, but loky gives it a handle to wait on.
+            process.join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(_PATIENCE_S)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
