@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from sim import Run, load_scenario, replay, run, study
+from sim import Run, StudyResults, load_scenario, replay, run, study
 from sim.cli.options import changes_from
 from sim.cli.output import progress_bar, show
 from sim.cli.own_tracker import tracker_from
@@ -66,7 +66,8 @@ def study_command(options: argparse.Namespace) -> None:
             progress=progress,
         )
     written = {"trials": str(rows), "report": str(rows.with_name("report.html"))}
+    results = StudyResults(rows)
     if options.json:
-        print(json.dumps(written))
+        print(json.dumps(written | {"finding": results.finding, "crossings": results.crossings()}))
     else:
-        show(options.study, written)
+        show(options.study, {"finding": results.finding} | written)

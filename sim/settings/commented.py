@@ -59,7 +59,7 @@ _SCENARIO: dict[str, tuple[str, _Keys]] = {
         "What the platform publishes in place of each report; the report itself by default.",
         {
             "name": ('"mask"', 'or "round", "circle", "class", "states", "fewer" or "noise"'),
-            "strength": ("1", "more hides more, and costs more accuracy"),
+            "strength": ("1", "more adds more noise, and costs more accuracy"),
         },
     ),
     "channel": (

@@ -20,6 +20,7 @@ from sim.studies.store import ATTACKS_FILE, Store
 from sim.studies.trial import only_errors
 from sim.studies.workers import run_locally
 from sim.world.truth import Stream, generator
+from tracker.display import counted
 from tracker.errors import InputError, log
 from tracker.files.text import located, read_text, write_text
 from tracker.geometry import Array
@@ -109,5 +110,6 @@ def _attack(task: dict[str, Any], tracker: bytes | None) -> dict[str, Any]:
                 else None
             )
     if failures:
-        log.warning("%d stream(s) could not be tracked. The first: %s", len(failures), failures[0])
+        lost = counted(len(failures), "stream")
+        log.warning("%s could not be tracked. The first: %s", lost, failures[0])
     return results

@@ -27,6 +27,7 @@ from sim.outputs.plots.style import (
 )
 from sim.outputs.wording import evenly_chosen
 from sim.studies.labels import key_words, value_words
+from sim.studies.plan import is_logarithmic, is_numeric
 from sim.studies.statistics import Measure
 from tracker.geometry import Array
 
@@ -171,17 +172,12 @@ def _curves(
     names: list[str],
 ) -> dict[int, Any]:
     """Returns what was drawn for each curve, by its place in `names`."""
-    is_numeric = all(type(value) in (int, float) for value in across)
-    places = np.array(across if is_numeric else range(len(across)), dtype=float)
+    is_number = is_numeric(across)
+    places = np.array(across if is_number else range(len(across)), dtype=float)
     order = places.argsort()
-    if not is_numeric:
+    if not is_number:
         _name_places(axes, ticks)
-    elif (
-        places.min() > 0
-        and places.max() >= 8 * places.min()
-        and len(places) > 2
-        and np.ptp(np.diff(places[order])) > 1e-9
-    ):
+    elif is_logarithmic(across):
         axes.set_xscale("log")
         if len(places) <= _MOST_TICKS:
             axes.set_xticks(places, ticks)
@@ -221,7 +217,7 @@ def _curves(
             middle,
             bars,
             color=colour,
-            linestyle=dashes if is_numeric else "none",
+            linestyle=dashes if is_number else "none",
             marker=marker,
             markersize=5,
             elinewidth=0.7,
@@ -229,7 +225,7 @@ def _curves(
         ).lines[0]
     scale = axes.xaxis.get_transform()
     ends = scale.transform(places[order][[0, -1]])
-    margin = (0.07 * np.ptp(ends) or 1) if is_numeric else 0.5
+    margin = (0.07 * np.ptp(ends) or 1) if is_number else 0.5
     axes.set_xlim(*scale.inverted().transform(ends + np.array([-margin, margin])))
     return drawn
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
+from sim.outputs.wording import clipped, listed
 from sim.settings.tables import flattened
 from sim.studies.plan import as_text
 
@@ -130,10 +131,27 @@ def grid_words(grid: dict[str, list[Any]]) -> dict[str, dict[str, str]]:
     }
 
 
-def setting_words(key: str, value: str) -> str:
+def name_and_unit(key: str, brief: bool = False) -> tuple[str, str]:
+    """With `brief`, a unit that is a whole phrase is left out."""
+    name, _, unit = key_words(key).removesuffix(")").partition(" (")
+    return name, "" if brief and " " in unit else unit
+
+
+def setting_words(key: str, value: str, brief: bool = False) -> str:
     """Such as "bearing noise 2 degrees"."""
-    words, _, unit = key_words(key).removesuffix(")").partition(" (")
+    words, unit = name_and_unit(key, brief)
     return f"{words} {value} {'degree' if (value, unit) == ('1', 'degrees') else unit}".strip()
+
+
+def place_words(grid: dict[str, list[Any]], place: dict[str, Any]) -> str:
+    """The values of some of a grid's keys, less those that do not vary."""
+    return listed(
+        [
+            setting_words(key, clipped(value_words(key, grid[key])[grid[key].index(value)]), True)
+            for key, value in place.items()
+            if len(grid[key]) > 1
+        ]
+    )
 
 
 def _plain(key: str, value: Any) -> str:

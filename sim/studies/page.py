@@ -13,15 +13,22 @@ from sim.outputs.plots.page import Part, write_page
 from sim.outputs.plots.pictures import run_figure
 from sim.outputs.plots.style import as_png, halves, save_figure
 from sim.outputs.plots.tracks import CAPTION_HEIGHT
+from sim.outputs.summaries import run_headline
 from sim.outputs.terms import POLICY_STUDY_TERMS, PROTECTION_TERMS, STUDY_TERMS
-from sim.outputs.wording import headline
+from sim.outputs.wording import clipped
 from sim.running import Run
 from sim.studies.attacking import read_attacks
 from sim.studies.commands import replay_command, rerun_command
 from sim.studies.figures import TITLE_HEIGHT, measure_figure
+from sim.studies.finding import Finding, finding_of
 from sim.studies.labels import grid_words, key_words, setting_words
 from sim.studies.plan import FORMAT, Plan, as_text
-from sim.studies.protection import NOTE, protection_figure, protection_panels, protection_tables
+from sim.studies.protection import (
+    protection_figure,
+    protection_notes,
+    protection_panels,
+    protection_tables,
+)
 from sim.studies.replaying import obstacle
 from sim.studies.statistics import Digest, Measure, digest, has_policy
 from sim.studies.store import ATTACKS_FILE, OWNER, Store
@@ -32,6 +39,12 @@ from tracker.display import counted
 _HALVES = (
     "Each attack is fitted on half of the streams and scored on the other half, both ways round. "
     "Errors are medians, and brackets are 95% intervals."
+)
+_CROSSINGS = (
+    "Each row is one curve of the share of trials in which the platform is identified. A crossing "
+    "is interpolated between grid points, and never beyond them. Its interval allows for any "
+    "S-shaped curve between two points, so a finer grid narrows it, as more trials do. An interval "
+    "that runs off the grid leaves open whether the rate crosses at all."
 )
 _KINDS = ("pdf", "png")
 _DATA = {"Every trial (CSV)": "trials.csv"}
@@ -49,18 +62,21 @@ def write_study_page(store: Store) -> None:
 
 def _write(store: Store, found: Digest, folder: Path) -> None:
     plan = store.plan
-    parts = [_measure(measure, plan, folder) for measure in found.measures]
+    finding = finding_of(store.record, found)
+    parts = [Part("Crossings", [_CROSSINGS], table=finding.table(plan))] if finding.curves else []
+    parts += [_measure(measure, plan, folder) for measure in found.measures]
+    ranked = "RSPE of the trials in which the eavesdropper offers a track"
     parts += [
         _example(store, row, name, heading, rank, folder)
         for name, heading, row, rank in (
+            ("typical", "A typical trial", found.typical_row, f"The median {ranked}"),
+            ("worst", "The worst trial", found.worst_row, f"The largest {ranked}"),
             (
-                "typical",
-                "A typical trial",
-                found.typical_row,
-                "The median RSPE of those with a track",
+                "failed",
+                "A trial with no track",
+                found.trackless_row,
+                "The first trial in which the eavesdropper offers none",
             ),
-            ("worst", "The worst trial", found.worst_row, "The largest RSPE of those with a track"),
-            ("failed", "A trial with no track", found.trackless_row, "The first that offers none"),
         )
         if row is not None
     ]
@@ -72,29 +88,34 @@ def _write(store: Store, found: Digest, folder: Path) -> None:
     facts = {
         "trials": f"{found.rows:,}",
         "grid points": f"{plan.points:,}",
-        "platform identified": f"{found.identified / found.rows:.0%}",
+        "platform identified": f"{found.identified:,} of {found.rows:,}",
         "error within the stated radius": f"{found.radius_held:,} of {found.identified:,}",
         "trials that ended in an error": f"{found.errors:,}",
     }
     if found.false_tracks is not None:
         facts["false tracks"] = f"{found.false_tracks:,}"
         facts["identified from a false track, not counted"] = f"{found.identified_from_false:,}"
-    _write_report(store, facts, parts, _DATA, folder)
+    _write_report(store, finding, facts, parts, _DATA, folder)
 
 
 def _write_protection(
     store: Store, found: Digest, streams: int, assessed: list[Assessment | None], folder: Path
 ) -> None:
     plan = store.plan
-    _save(protection_figure(plan, assessed), "protection", folder)
-    panels = [as_png(panel) for panel in protection_panels(plan, assessed)]
-    costs, leaks = protection_tables(plan, assessed)
+    _save(protection_figure(store.record, assessed), "protection", folder)
+    panels = [as_png(panel) for panel in protection_panels(store.record, assessed)]
+    costs, leaks = protection_tables(store.record, assessed)
     keys = (
         ("published-error-m", "published-nees") if has_policy(plan) else ("target-error-m", "nees")
     )
     few = f"This is over the eavesdropper's {counted(found.trials, 'trial')} at each point."
     parts = [
-        Part("Leak against cost", [NOTE], panels, files=_figure_files("protection")),
+        Part(
+            "Leak against cost",
+            protection_notes(store.record),
+            panels,
+            files=_figure_files("protection"),
+        ),
         Part("What each policy costs", table=costs),
         Part("What each policy leaks", [_HALVES], table=leaks),
         *(_measure(each, plan, folder, few) for each in found.measures if each.key in keys),
@@ -108,22 +129,27 @@ def _write_protection(
         "of which the eavesdropper ran on": f"{found.trials:,}",
         "trials that ended in an error": f"{found.errors:,}",
     }
-    _write_report(store, facts, parts, _DATA | {"Every attack (JSON)": ATTACKS_FILE}, folder)
+    files = _DATA | {"Every attack (JSON)": ATTACKS_FILE}
+    _write_report(store, finding_of(store.record, found, assessed), facts, parts, files, folder)
 
 
 def _write_report(
-    store: Store, facts: dict[str, str], parts: list[Part], files: dict[str, str], folder: Path
+    store: Store,
+    finding: Finding,
+    facts: dict[str, str],
+    parts: list[Part],
+    files: dict[str, str],
+    folder: Path,
 ) -> None:
+    plan = store.plan
     if store.record.tracker:
         facts = facts | {"tracker": store.record.tracker["name"]}
-    lead = store.plan.description
-    if models := store.record.other_models():
-        lead = (
-            f"These rows were made with another model of {models} than this release has. Run the "
-            f"study in a new folder before relying on them. {lead}"
-        )
-    title, files = f"Study: {store.plan.name}", files | {"What the terms mean": "#terms"}
-    write_page(folder / "report.html", title, lead.strip(), facts, parts, files=files)
+    if has_policy(plan) and not any(key.partition(".")[0] == "policy" for key in plan.grid):
+        facts = facts | {"policy": plan.base.policy.label}
+    if plan.description:
+        parts = [Part("What was run", [clipped(plan.description, 2000)]), *parts]
+    title, files = f"Study: {plan.name}", files | {"What the terms mean": "#terms"}
+    write_page(folder / "report.html", title, f"Finding: {finding.text}", facts, parts, files=files)
 
 
 def _measure(measure: Measure, plan: Plan, folder: Path, *notes: str) -> Part:
@@ -147,7 +173,7 @@ def _example(store: Store, row: int, name: str, heading: str, rank: str, folder:
                 shutil.copyfile(store.folder / file, folder / file)
     else:
         answer = rerun.identification
-        notes.append(f"Verdict: {headline(answer, rerun.rspe_m)}. {answer.reason or ''}".strip())
+        notes.append(f"Verdict: {run_headline(rerun)}. {answer.reason or ''}".strip())
         panels = halves(_save(run_figure(rerun, f"row {row}"), name, folder), CAPTION_HEIGHT)
     replay = replay_command(store, row)
     files = {words: file for words, file in _figure_files(name).items() if (folder / file).exists()}
@@ -199,10 +225,9 @@ def _numbers(heading: str, plan: Plan, found: Digest) -> Part:
     ]
     intervals = (
         "Brackets here, and bars above, are 95% intervals: Wilson's for rates, order statistics "
-        "for medians. A dash marks a point at which no trial counts."
+        "for medians. Where under six trials count, a median's bracket is only the range seen. A "
+        "dash marks a point at which none counts."
     )
-    if found.trials < 6:
-        intervals += " With under six trials a median's bracket is only the range seen."
     return Part(heading, [intervals], table=table, files=_DATA)
 
 

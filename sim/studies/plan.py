@@ -76,6 +76,10 @@ class Plan:
     def scenario_of(self, row: int) -> Scenario:
         return self.base.changed({**self.values(row), "seed": self.seed_of(row)})
 
+    def takes_whole_numbers(self, key: str) -> bool:
+        """Whether a key counts something, such as digits, and so has no values in between."""
+        return type(flattened(self.scenario_of(0).table()).get(key)) is int
+
     def fingerprints(self) -> list[str]:
         """Digests of the position files that the trials read."""
         paths = {vessel.file for vessel in (self.base.platform, self.base.target) if vessel}
@@ -250,6 +254,18 @@ def resized(plan: Plan, trials: int | None, seed: int | None) -> Plan:
 def as_text(value: Any) -> str:
     """A grid value as a table or an axis shows it."""
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def is_numeric(values: list[Any]) -> bool:
+    """Whether a key's values are numbers, each of its own size."""
+    return all(type(value) in (int, float) for value in values) and len(set(values)) == len(values)
+
+
+def is_logarithmic(numbers: list[Any]) -> bool:
+    """Whether they are positive, span about a decade or more, and are not evenly spaced."""
+    places = np.sort(np.array(numbers, float))
+    is_wide = len(places) > 2 and 0 < 8 * places[0] <= places[-1]
+    return bool(is_wide and np.ptp(np.diff(places)) > 1e-9 * places[-1])
 
 
 def _axis(key: str, values: Any, folder: Path) -> list[Any]:

@@ -21,11 +21,14 @@ from sim.outputs.plots.style import (
     legend_below,
     new_figure,
 )
+from sim.studies.hiding import ENOUGH
 from sim.studies.labels import grid_words, setting_words
 from sim.studies.plan import Plan, as_text
+from sim.studies.record import Record
 
-NOTE = (
-    "Each point is one policy on one tracker. Across is what it costs: the target's median error "
+_NOTE = (
+    "Each point is one policy on one tracker, against attackers who hear one passive track. "
+    "Across is what it costs: the target's median error "
     "in the messages over that in the tracker's own reports. Up is what it hides: the best "
     "attack's median error over that of a control, which hears no message but knows the target's "
     "true track and the population. The attacks are the eavesdropper, lines read from the ellipses "
@@ -44,19 +47,19 @@ _LOOKS = {
     "noise": (ORANGE, "X"),
     "mask": (BLUE, "*"),
 }
-_MOST_COLUMNS, _MOST_PANELS, _ENOUGH = 6, 24, 80
+_MOST_COLUMNS, _MOST_PANELS = 6, 24
 _LEAKS = ("position", "line of sight")
 _COST = "target error (× the tracker's)"  # noqa: RUF001
 
 
-def protection_figure(plan: Plan, found: Sequence[Assessment | None]) -> Figure:
+def protection_figure(record: Record, found: Sequence[Assessment | None]) -> Figure:
     """A column for each tracker, with the leak in position above the leak in line of sight."""
-    shown = _by_tracker(plan, found)[:_MOST_COLUMNS]
+    shown = _by_tracker(record, found)[:_MOST_COLUMNS]
     figure = new_figure(max(2.9 * len(shown), 6.5), 7)
     panels = figure.subplots(2, len(shown), sharex=True, sharey=True, squeeze=False)
     for row, measure, name in zip(panels, MEASURES, _LEAKS, strict=False):
         for axes, (title, points) in zip(row, shown, strict=True):
-            _draw(axes, plan, points, measure)
+            _draw(axes, record.plan, points, measure)
             dress(axes, "", "", _title(title, 28) * (row[0] is panels[0, 0]))
         row[0].set_ylabel(f"error in the {name}\n(% of the control's)")
     for axes in panels[1]:
@@ -66,13 +69,13 @@ def protection_figure(plan: Plan, found: Sequence[Assessment | None]) -> Figure:
     return with_fonts(figure)
 
 
-def protection_panels(plan: Plan, found: Sequence[Assessment | None]) -> Iterator[Figure]:
+def protection_panels(record: Record, found: Sequence[Assessment | None]) -> Iterator[Figure]:
     """The same as a figure for each tracker, narrow enough for a phone."""
-    for title, points in _by_tracker(plan, found)[:_MOST_PANELS]:
+    for title, points in _by_tracker(record, found)[:_MOST_PANELS]:
         figure = new_figure(5.2, 4.4)
         panels = figure.subplots(1, 2, sharex=True, sharey=True)
         for axes, measure, name in zip(panels, MEASURES, _LEAKS, strict=False):
-            _draw(axes, plan, points, measure)
+            _draw(axes, record.plan, points, measure)
             dress(axes, _COST.replace(" (", "\n("), "", name)
         panels[0].set_ylabel("attack's error (% of the control's)")
         figure.suptitle(_title(title, 48), x=0.01, ha="left", fontweight="bold")
@@ -81,11 +84,23 @@ def protection_panels(plan: Plan, found: Sequence[Assessment | None]) -> Iterato
         yield with_fonts(figure)
 
 
+def protection_notes(record: Record) -> list[str]:
+    """What the figure shows, and what it has no room for."""
+    if (count := len(set(_besides_policy(record)))) <= _MOST_COLUMNS:
+        return [_NOTE]
+    return [
+        _NOTE,
+        f"Of the {count:,} settings besides the policy, this page draws the first "
+        f"{min(count, _MOST_PANELS)} and the figure's files the first {_MOST_COLUMNS}. The tables "
+        "hold them all.",
+    ]
+
+
 def _by_tracker(
-    plan: Plan, found: Sequence[Assessment | None]
+    record: Record, found: Sequence[Assessment | None]
 ) -> list[tuple[str, dict[int, Assessment]]]:
     groups: dict[str, dict[int, Assessment]] = {}
-    for point, (name, each) in enumerate(zip(_besides_policy(plan), found, strict=True)):
+    for point, (name, each) in enumerate(zip(_besides_policy(record), found, strict=True)):
         groups.setdefault(name, {}).update({point: each} if each else {})
     return list(groups.items())
 
@@ -111,7 +126,7 @@ def _set_limits(axes: Axes, found: Sequence[Assessment | None]) -> None:
 
 
 def _draw(axes: Axes, plan: Plan, found: dict[int, Assessment], measure: str) -> None:
-    axes.axhline(_ENOUGH, color=GREEN, linestyle="--", linewidth=1)
+    axes.axhline(ENOUGH, color=GREEN, linestyle="--", linewidth=1)
     masks = []
     for point, each in found.items():
         policy = plan.scenario_of(point).policy
@@ -139,7 +154,7 @@ def _draw(axes: Axes, plan: Plan, found: dict[int, Assessment], measure: str) ->
 
 
 def protection_tables(
-    plan: Plan, found: Sequence[Assessment | None]
+    record: Record, found: Sequence[Assessment | None]
 ) -> tuple[list[list[str]], list[list[str]]]:
     """What each policy costs, and what it leaks. Each table starts with its header."""
 
@@ -150,8 +165,8 @@ def protection_tables(
     leaks = [["tracker", "policy"]]
     for name in ("position (m)", "line of sight (°)", "bearing (°)", "range (m)"):
         leaks[0] += [f"error in {name}", "% of control", "best attack"]
-    for point, (tracker, each) in enumerate(zip(_besides_policy(plan), found, strict=True)):
-        cost, leak = ([tracker, plan.scenario_of(point).policy.label] for _ in range(2))
+    for point, (tracker, each) in enumerate(zip(_besides_policy(record), found, strict=True)):
+        cost, leak = ([tracker, record.plan.scenario_of(point).policy.label] for _ in range(2))
         costs.append(cost)
         leaks.append(leak)
         if each is None:
@@ -168,8 +183,9 @@ def protection_tables(
     return costs, leaks
 
 
-def _besides_policy(plan: Plan) -> list[str]:
+def _besides_policy(record: Record) -> list[str]:
     """Each grid point apart from its policy: the tracker, and any other key that varies."""
+    plan = record.plan
     words, names = grid_words(plan.grid), []
     for point in range(plan.points):
         values = {key: words[key][as_text(value)] for key, value in plan.values(point).items()}
@@ -179,5 +195,8 @@ def _besides_policy(plan: Plan) -> list[str]:
             if key.partition(".")[0] != "policy" and key not in ("tracker", "tracker.method")
         )
         tracker = values.get("tracker") or plan.scenario_of(point).tracker.method.upper()
+        if record.tracker:
+            schedule = values.get("tracker", "").removeprefix("ML-PDA").strip(", ")
+            tracker = ", ".join(filter(None, [record.tracker["name"], schedule]))
         names.append(", ".join([tracker, *others]))
     return names

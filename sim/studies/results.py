@@ -1,5 +1,6 @@
 """A study's folder as tables and figures, for a Python user. Nothing here writes or locks it."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from sim.chain.frames import typed_frame
 from sim.plotting import showable
 from sim.settings.plain import require_among
 from sim.studies.attacking import read_attacks
+from sim.studies.curves import curves_along
+from sim.studies.finding import Finding, finding_of
 from sim.studies.packing import BUILT_IN
-from sim.studies.plan import Plan, as_text
+from sim.studies.plan import Plan, as_text, is_numeric
 from sim.studies.record import read_record, study_folder
 from sim.studies.statistics import digest
 from sim.studies.store import Store
@@ -69,6 +72,31 @@ class StudyResults(Summarised):
         rows = np.fromiter((int(cells["row"]) for cells in store.rows()), int)
         self._trials = np.bincount(rows % plan.points, minlength=plan.points)
 
+    @cached_property
+    def _finding(self) -> Finding:
+        return finding_of(self._record, self._found, self._attacks[1] if self._attacks else None)
+
+    @property
+    def finding(self) -> str:
+        """What the trials show, in the sentences that the command prints."""
+        return self._finding.text
+
+    def crossings(self, key: str | None = None) -> list[dict[str, Any]]:
+        """Where identification crosses 50% and 90% along a numeric key of the grid.
+
+        By default that is the key that the finding leads with. There is a dict for each `percent`
+        at each setting of the other keys. Its `value`, and the `low` and `high` ends of the 95%
+        interval, are None where the trials do not place them within the grid.
+        """
+        plan, endings = self._record.plan, self._found.endings
+        if key is None:
+            curves = self._finding.curves
+        elif not is_numeric(plan.grid[require_among("key", key, plan.grid)]):
+            raise InputError(f"key is {quoted(key)}; expected one whose values are numbers")
+        else:
+            curves = curves_along(plan, endings, key) if len(endings) else []
+        return [record for curve in curves for record in curve.records()]
+
     @property
     def measures(self) -> list[str]:
         """The figures that `plot` can draw, named as under `figures/`."""
@@ -85,7 +113,7 @@ class StudyResults(Summarised):
         plan, default = self._record.plan, "protection" if self._attacks else "identified"
         measure = require_among("measure", default if measure is None else measure, self.measures)
         if self._attacks and measure == "protection":
-            return showable(protection_figure(plan, self._attacks[1]))
+            return showable(protection_figure(self._record, self._attacks[1]))
         return showable(measure_figure(self._measures[measure], plan.grid))
 
     def to_frame(self) -> "DataFrame":
@@ -107,8 +135,9 @@ class StudyResults(Summarised):
 
     def _facts(self) -> dict[str, object]:
         plan, found = self._record.plan, self._found
-        to_run, models = plan.points * plan.trials - found.rows, self._record.other_models()
+        to_run = plan.points * plan.trials - found.rows
         return {
+            "finding": self.finding,
             "description": plan.description,
             **{key: ", ".join(map(as_text, values)) for key, values in plan.grid.items()},
             "tracker": self._record.tracker and self._record.tracker["name"],
@@ -118,7 +147,6 @@ class StudyResults(Summarised):
             "false tracks": found.false_tracks,
             "ended in an error": found.errors,
             "still to run": max(to_run, 0),
-            "caution": models and f"made with another model of {models} than this release has",
             "folder": self._folder,
         }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from scipy.special import bdtr
@@ -23,6 +24,16 @@ _LEAST_RATIO = 30
 # A stated standard deviation that is five times too wide, and five times too narrow.
 _NEES_SPAN = (_HONEST_NEES / 25, _HONEST_NEES * 25)
 _NEES_RULE = "An honest covariance gives 3.36. More is overconfident, and less is cautious."
+
+
+class Ending(IntEnum):
+    """How a trial ended: with the platform identified, or at the link of the chain that broke."""
+
+    IDENTIFIED = 1
+    ERROR = 2
+    TRACKER = 3
+    UNHEARD = 4
+    EAVESDROPPER = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +62,9 @@ class Measure:
             return infinite
         if value >= 1e6:
             return f"{value:.0e}".replace("e+0", "e").replace("e+", "e")
-        return f"{value:.0f}" if self.is_rate or value >= 10 else f"{value:.2g}"
+        if self.is_rate:
+            return percent(value)
+        return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +81,18 @@ class Digest:
     typical_row: int | None
     worst_row: int | None
     trackless_row: int | None
+    # (trials, points) each `Ending`, for the trials that have run at every point.
+    endings: Array
 
 
-def wilson_interval(successes: int, count: int) -> tuple[float, float, float]:
+def percent(value: float) -> str:
+    """A whole number, unless that would turn "nearly all" into all, or "a few" into none."""
+    nearest = min(value, 100 - value)
+    places = -int(np.floor(np.log10(nearest))) if 1e-9 < nearest <= 0.5 else 0
+    return f"{value:.{places}f}"
+
+
+def wilson_interval(successes: float, count: int) -> tuple[float, float, float]:
     """A rate with its 95% score interval."""
     rate, spread = successes / count, _Z**2 / count
     middle = (rate + spread / 2) / (1 + spread)
@@ -136,21 +158,27 @@ def digest(store: Store) -> Digest:
             row.get("found", row["accepted"]) == "true",
             row.get("false_track") == "true",
             row.get("heard_false_track") == "true",
-            error / bound if np.isfinite(bound) else np.inf,
+            # A geometry with no bound says nothing of how good an estimate is.
+            error / bound if np.isfinite(bound) else np.nan if np.isfinite(error) else np.inf,
             row["verdict"] == "identified",
             rspe,
             float(row["error_95_m"] or 0),
             row["verdict"] == "error",
             error,
             sent_error,
+            row["intercepted"] in ("", "0"),
             *(float(row.get(name) or "nan") for name in ("nees", "published_nees")),
         )
 
-    table = np.fromiter(map(numbers, store.rows()), np.dtype((float, 13)))
+    table = np.fromiter(map(numbers, store.rows()), np.dtype((float, 14)))
     row, found, false, heard_false, ratio, claimed, rspe, radius, failed = table.T[:9]
-    error, sent_error, nees, sent_nees = table.T[9:]
+    error, sent_error, unheard, nees, sent_nees = table.T[9:]
     identified, rspe = claimed * (1 - heard_false), np.where(heard_false, np.inf, rspe)
     point = row.astype(int) % store.plan.points
+    # In the order of `Ending`, where the first that holds is the one that counts.
+    causes = np.array([identified, failed, heard_false + 1 - found, unheard, np.ones(len(row))])
+    endings = np.zeros((int(row.max(initial=0)) // store.plan.points + 1, store.plan.points), "i1")
+    endings.flat[row.astype(int)] = 1 + (causes > 0).argmax(axis=0)
     counts = np.bincount(point, minlength=store.plan.points)
     groups = np.split(np.argsort(point, kind="stable"), np.cumsum(counts)[:-1])
 
@@ -205,7 +233,8 @@ def digest(store: Store) -> Digest:
             "target-error-m",
             "Target error",
             "median target error (m)",
-            "The last estimate's distance from the true target, accepted or not.",
+            "The last estimate's distance from the true target, accepted or not, as a root mean "
+            "square over its first and last scans. A trial with no estimate counts as infinite.",
             False,
             errors := medians(np.maximum(error, _FLOOR_M)),
             _span_about(errors),
@@ -216,7 +245,8 @@ def digest(store: Store) -> Digest:
             "median error / bound",
             "The last estimate's error over the Cramér-Rao bound, accepted or not. An efficient "
             "estimator gives about 0.7. Where the bound is wider than the search, the limits on "
-            "range and speed hold the ratio lower.",
+            "range and speed hold the ratio lower. A trial whose geometry gives no bound is left "
+            "out.",
             False,
             medians(ratio),
             (0.1, 10),
@@ -271,4 +301,5 @@ def digest(store: Store) -> Digest:
         ranked[len(ranked) // 2] if ranked else None,
         ranked[-1] if ranked else None,
         next((int(k) for k in row[np.isinf(rspe) & (failed + heard_false == 0)]), None),
+        endings[endings.all(axis=1)],
     )

@@ -16,6 +16,7 @@ from sim.studies.record import read_record
 from sim.studies.replaying import obstacle, require_tracker
 from sim.studies.store import Store, how_to_reopen, opened, reopened
 from sim.studies.workers import run_locally
+from tracker.display import counted
 from tracker.errors import InputError, log, require_whole
 from tracker.files.text import PathLike, located
 from tracker.geometry import Array
@@ -102,8 +103,8 @@ def study(
                 progress(count, total)
         if failures:
             log.warning(
-                "%d trial(s) ended in an error; trials.csv has each message. The first is %s",
-                *(failures, first_error),
+                "%s ended in an error; trials.csv has each message. The first is %s",
+                *(counted(failures, "trial"), first_error),
             )
         store.sort()
         if plan.streams_per_trial and obstacle(store.record, own) is None:
