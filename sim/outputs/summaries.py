@@ -78,8 +78,13 @@ def policy_cost(run: Outcome) -> str | None:
         return None
     message = run.published[-1]
     report = min(run.accepted_reports, key=lambda each: abs(each.times[-1] - message.times[-1]))
-    sent, own = (metres(position_error(each, run.true_target)) for each in (message, report))
-    return f"the last message puts the target {sent} off, where the tracker had it {own} off"
+    last = path_positions(run.true_target, message.times[-1] - np.array([1.0, 0.0]))
+    sent, own = (
+        f"{metres(position_error(each, run.true_target))} and "
+        f"{length(each.velocity - (last[1] - last[0])):.2f} m/s"
+        for each in (message, report)
+    )
+    return f"the last message has the target off by {sent}; the tracker's own report, by {own}"
 
 
 def tracker_facts(run: Outcome) -> dict[str, object]:

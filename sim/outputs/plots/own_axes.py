@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
 from sim.chain.outcome import Outcome
@@ -48,16 +49,25 @@ def draw_on(axes: Axes, run: Outcome, kind: str) -> None:
         label = _typeset(str(artist.get_label()))
         artist.set_label("_" + label if label in seen else label)
         seen.add(label)
-    if axes.get_legend_handles_labels()[0]:
-        # What runs off the map may pass behind the legend, and must not show through its words.
-        answer = run.identification
-        is_crossed = kind != "tracks" or bool(answer.family) or answer.lines_of_sight is not None
-        fitter.legend = _legend(axes, title, is_crossed)
-    fitter.fit(axes.get_position(original=True), is_first=True)
+    # What runs off the map may pass behind the legend, and must not show through its words.
+    answer = run.identification
+    is_crossed = kind != "tracks" or bool(answer.family) or answer.lines_of_sight is not None
+    # The fitter can shrink a legend's letters but not its spacing, so a smaller one is made first.
+    for scale in (1, 0.85, 0.7, 0.6, 0.5):
+        if axes.get_legend_handles_labels()[0]:
+            fitter.legend = _legend(axes, title, is_crossed, scale)
+        fitter.fit(axes.get_position(original=True), is_first=True)
+        if not fitter.legend or not fitter.has_shrunk(fitter.legend.get_texts()[0]):
+            break
 
 
-def _legend(axes: Axes, title: str, is_opaque: bool) -> Legend:
+def _legend(axes: Axes, title: str, is_opaque: bool, scale: float) -> Legend:
     options: dict[str, Any] = {"frameon": True, "framealpha": 1} if is_opaque else {}
+    options["fontsize"] = scale * _points(rcParams["legend.fontsize"])
+    options["title_fontsize"] = scale * _points(
+        rcParams["legend.title_fontsize"] or rcParams["legend.fontsize"]
+    )
+    options["markerscale"] = scale * rcParams["legend.markerscale"]
     for name, value in _CLOSE_SPACING.items():
         key: Any = f"legend.{name}"
         if rcParams[key] == rcParamsDefault[key]:
@@ -65,13 +75,14 @@ def _legend(axes: Axes, title: str, is_opaque: bool) -> Legend:
     legend = axes.legend(title=title or None, alignment="left", **options)
     # A map's is moved at each drawing, which spares Matplotlib's slow search for the best place.
     legend.set_loc("upper right" if title else "best")
-    entry = legend.get_texts()[0]
-    legend.get_title().set(color=entry.get_color())
-    if rcParams["legend.title_fontsize"] is None:
-        legend.get_title().set_fontsize(entry.get_fontsize())
+    legend.get_title().set_color(legend.get_texts()[0].get_color())
     # It stays inside the axes, so it needs no room from a layout engine.
     legend.set_in_layout(False)
     return legend
+
+
+def _points(size: float | str) -> float:
+    return FontProperties(size=size).get_size_in_points()
 
 
 def _draw_map(axes: Axes, run: Outcome, fitter: Fitter) -> None:

@@ -40,14 +40,18 @@ class RoomyLocator(Locator):
         length = axis.axes.bbox.size[int(not is_across)] * 72 / axis.axes.figure.dpi
         size = axis.get_major_ticks(1)[0].label1.get_fontsize()
         edge = (high - low) * min(0.4 * size / length, 0.1)
+        finer = np.empty(0)
         for bins in range(7, 0, -1):
             ticks = MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
             step = ticks[1] - ticks[0]
+            inside = np.array([tick for tick in ticks if low + edge <= tick <= high - edge])
             decimals = max(-int(np.floor(np.log10(step) + 1e-9)), 0)
             letters = max(len(f"{each:.{decimals}f}") for each in (low, high))
             if step / (high - low) * length > size * (0.65 * letters + 0.8 if is_across else 1.6):
                 break
-        return np.array([tick for tick in ticks if low + edge <= tick <= high - edge])
+            finer = inside if len(inside) > 2 else finer
+        # One tick gives no scale.
+        return finer[[0, -1]] if len(inside) < 2 < len(finer) else inside
 
 
 class Fitter(Artist):
@@ -116,6 +120,10 @@ class Fitter(Artist):
         self._wanted = Bbox(taken.get_points() + whole.get_points() - box.get_points())
         self._place_legend(renderer)
         return position
+
+    def has_shrunk(self, text: Text) -> bool:
+        chosen, given = self._sizes.get(text, (0, 0))
+        return given < chosen
 
     def _taken(self, renderer: Any) -> Bbox:
         """The axes with their ticks and labels, and the height of their title."""

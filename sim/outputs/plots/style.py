@@ -59,6 +59,9 @@ class Palette:
             return to_hex(tuple(np.array([share, 1 - share]) @ [to_rgb(colour), to_rgb(paper)]))
 
         true, found = next_colour(), next_colour()
+        # Of two greys, the thin line needs the one that stands out more.
+        if all(len(set(to_rgb(colour))) == 1 for colour in (true, found)):
+            true, found = sorted((true, found), key=lambda c: abs(to_rgb(c)[1] - to_rgb(paper)[1]))
         return cls(
             true, found, ink, faded(found, 0.25), faded(ink, 0.4), ink, faded(ink, 0.5), paper,
             rcParams["lines.linewidth"],

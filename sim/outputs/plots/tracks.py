@@ -156,6 +156,7 @@ def draw_platform(
     style: dict[str, Any]
     if truth is not None:
         style = {"color": palette.true, "linestyle": "-", "linewidth": 2.6 * width, "alpha": 0.4}
+        style["solid_capstyle"] = "butt"
         tracks.append(draw_path(axes, truth[:, 1:], "true platform", 4.6 * width, **style))
     thin: dict[str, Any] = {"linewidth": width / 2, "marker": "none", "zorder": 1.5}
     if (lines := answer.lines_of_sight) is not None and len(lines):
