@@ -42,6 +42,7 @@ __all__ = ["FORMAT", "InputError", "Origin", "Report", "require_between", "round
 FORMAT = "backbearing.report/1"
 _UPDATE = ("covariance", "position_velocity")
 _LARGEST_ENTRY = 1e60
+_BOUNDS = {"max_speed_m_s": "speed", "min_range_m": "least range", "max_range_m": "greatest range"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -231,7 +232,7 @@ class Report(Summarised):
             "accepted": self.accepted is not None and ("yes" if self.accepted else "no"),
             "reason": self.reason,
             "warnings": ", ".join(self.warnings),
-            "on search bound": ", ".join(self.on_bound),
+            "at a search limit": ", ".join(_BOUNDS.get(name, name) for name in self.on_bound),
         }
 
     def to_dict(self) -> dict[str, Any]:

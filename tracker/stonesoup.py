@@ -15,7 +15,8 @@ import numpy as np
 
 from tracker.errors import InputError, log, quoted
 from tracker.files.dates import moment, parse_time
-from tracker.files.tracks.updates import Numbers, Updates, reports_of
+from tracker.files.tracks.ordering import reports_of
+from tracker.files.tracks.updates import Numbers, Updates
 from tracker.fisher import is_singular
 from tracker.geometry import Array
 from tracker.report import Report

@@ -11,6 +11,7 @@ from typing import Any
 
 from sim.cli.usage.reading import COLUMN_ROLES, COVARIANCE_ROLES, TRACK_COLUMN_ROLES
 from tracker import InputError, Scans, read_scans
+from tracker.display import counted
 from tracker.files.report_files import UNNAMED, live_reports, whole_reports
 from tracker.files.reports import Heard
 from tracker.files.tables.options import CHOICES
@@ -39,8 +40,8 @@ def report_reading_from(options: argparse.Namespace) -> TrackOptions:
         titles = next(csv.reader([options.covariance_columns.replace("\n", " ")]), [])
         if len(titles) != len(COVARIANCE_ROLES):
             raise InputError(
-                f"--covariance-columns has {len(titles)} header(s); expected one for each of "
-                + ",".join(COVARIANCE_ROLES)
+                f"--covariance-columns has {counted(len(titles), 'header')}; expected one for each "
+                "of " + ",".join(COVARIANCE_ROLES)
             )
         columns |= zip(COVARIANCE_ROLES, titles, strict=True)
     return TrackOptions(

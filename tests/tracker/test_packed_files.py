@@ -155,7 +155,10 @@ REFUSED = {
     "entities": (edited(BOOK, lambda xml: ENTITIES + xml.replace("Trial", "&b;")), "damaged"),
     "cut short": (PACKED["log.csv.gz"][:-9], "damaged"),
     "bzip2 inside": (zipped({"a.csv": LOG}, zipfile.ZIP_BZIP2), "unusual method"),
-    "endless layers": (gzip.compress(gzip.compress(PACKED["twice.zip"])), "is a gzip file"),
+    "endless layers": (
+        gzip.compress(gzip.compress(PACKED["twice.zip"])),
+        "more than 3 layers of packing",
+    ),
 }
 
 

@@ -14,7 +14,8 @@ from tracker.files.tables.coordinates import degrees_of, metres_of
 from tracker.files.tables.headers import words_of
 from tracker.files.tables.layout import read_header
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Column, Header
+from tracker.files.tables.ros import header_of, stamps_of
+from tracker.files.tables.table import Column, Header, is_missing, listed, warn_left_out
 from tracker.geometry import Array
 from tracker.scans import Scans
 
@@ -82,7 +83,7 @@ def _placed(
 
 def parse_fixes(text: str, vessel: str | None, options: CsvOptions) -> tuple[Array, Array, bool]:
     """One vessel's times, its (n, 2) positions, and whether those are latitude and longitude."""
-    header = read_header(text, [], ["vessel", "label"], options.columns)
+    header = header_of(text, ["vessel", "label"], options.columns)
     columns = with_times(header.columns(text))
     mark = mark_of(columns, header.delimiter, options)
     labels = [column for role, column in columns.items() if role.startswith("label")]
@@ -100,7 +101,7 @@ def parse_fixes(text: str, vessel: str | None, options: CsvOptions) -> tuple[Arr
         rows = _rows_of_vessel(named, vessel)
         columns = {role: column.only(rows) for role, column in columns.items()}
     columns, places = _placed(columns, mark, options, is_strict=False)
-    times = times_of(columns, mark, options)
+    times = stamps_of(columns, mark, options)
     for role, column in columns.items() if named is None else ():
         if role.startswith("label") and tells_vessels_apart(column, times):
             raise _which_vessel(column, None)
@@ -117,11 +118,15 @@ def _vessel_names(column: Column) -> list[str]:
 
 
 def _rows_of_vessel(column: Column, vessel: str | None) -> list[bool]:
+    column.refuse_failed_formulas()
     names = _vessel_names(column)
     wanted = names[0] if vessel is None else _vessel_name(vessel)
     rows = [name == wanted for name in names]
     if not (all(rows) if vessel is None else any(rows)):
         raise _which_vessel(column, vessel)
+    cells = zip(column.lines, column.cells, rows, strict=True)
+    unnamed = [line for line, cell, is_kept in cells if not is_kept and is_missing(cell)]
+    warn_left_out(len(unnamed), "row", "with no vessel", listed(unnamed))
     return rows
 
 

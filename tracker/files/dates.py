@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r"(?P<half>[AP]\.?M\.?)? *(?P<zone>Z|UTC|GMT)? *(?P<offset>[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_DURATION = re.compile(r"(-?)(\d{1,7}):(\d\d):(\d\d(?:[.,]\d+)?)", re.ASCII)
 _COMPACT = re.compile(r"(\d{6}|\d{8})[ T]+(\d{1,6}(?:\.\d+)?)Z?", re.ASCII)
 _TIME_OF_DAY = re.compile(r"\d\d?:[\d:.]+")
 DAY_S = 86400
@@ -100,6 +101,10 @@ def split_time(cell: str) -> tuple[str, float]:
     cell = cell[:80].replace("\u202f", " ").replace("\u00a0", " ")
     if compact := _COMPACT.fullmatch(cell):
         return compact[1], _compact_clock(compact[2])
+    if duration := _DURATION.fullmatch(cell):
+        sign, hours, minutes, rest = duration.groups()
+        seconds = 3600 * int(hours) + _clock(0, int(minutes), float(rest.replace(",", ".")))
+        return "", -seconds if sign else seconds
     match = _CLOCK.fullmatch(cell)
     if not match:
         raise ValueError
@@ -139,8 +144,13 @@ def _compact_midnight(day: str) -> float:
     return _midnight(day[:-4], day[-4:-2], day[-2:])
 
 
+def whole_year(year: int) -> int:
+    """A year of two digits is one from 1970 to 2069."""
+    return year if year >= 100 else year + (1900 if year >= 70 else 2000)
+
+
 def _midnight(year: str, month: str, day: str) -> float:
-    number = int(year) + (0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000)
+    number = int(year) if len(year) > 2 else whole_year(int(year))
     return (datetime(number, int(month), int(day), tzinfo=UTC) - _EPOCH).total_seconds()
 
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tracker.display import counted
 from tracker.errors import InputError, printable, quoted
 from tracker.files.dates import Time, compact_time, describe_time, moment, time_within
 from tracker.files.detections import Detections
 from tracker.files.tables.bearings import Convention
+from tracker.files.tables.table import listed, warn_left_out
 from tracker.files.text import lines_of, located, warn
 from tracker.fixes import at_zero
 from tracker.geometry import Array, bearing, length
@@ -86,7 +88,8 @@ def parse_replay(text: str) -> Replay:
                 fix = (_time(fields), *_place(fields[4:12], doubtful))
                 replay.fixes.setdefault(first_spelling(fields[2]), []).append(fix)
     if doubtful:
-        warn("%d angle(s) are read as Debrief reads them, such as %s", len(doubtful), doubtful[0])
+        angles = counted(len(doubtful), "doubtful angle")
+        warn("Debrief's own reading is taken for %s, such as %s", angles, doubtful[0])
     return replay
 
 
@@ -97,7 +100,7 @@ def choose_contacts(
     contacts = [contact for contact in replay.contacts if contact.bearings_deg]
     if not contacts:
         found = (
-            f"its {len(replay.contacts)} sensor record(s) have none"
+            f"none is in its {counted(len(replay.contacts), 'sensor record')}"
             if replay.contacts
             else "it has no sensor records"
         )
@@ -117,6 +120,12 @@ def choose_contacts(
     own_ship = choose_name("--own-ship", own_ship, (c.own_ship for c in contacts))
     contacts = [c for c in contacts if c.own_ship == own_ship]
     sensor = choose_name("--sensor", sensor, (c.sensor for c in contacts))
+    blank = [
+        c.line
+        for c in replay.contacts
+        if not c.bearings_deg and (c.own_ship, c.sensor) == (own_ship, sensor)
+    ]
+    warn_left_out(len(blank), "sensor record", "with no bearing", listed(blank))
     return [c for c in contacts if c.sensor == sensor]
 
 

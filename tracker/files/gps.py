@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from tracker.errors import InputError, printable
-from tracker.files.dates import DAY_S, seconds_of
+from tracker.files.dates import DAY_S, seconds_of, whole_year
 from tracker.files.debrief import Fixes, choose_name
-from tracker.files.tables.columns import listed
 from tracker.files.tables.layout import read_header
 from tracker.files.tables.options import CsvOptions
-from tracker.files.text import lines_of, warn
+from tracker.files.tables.table import listed, warn_left_out
+from tracker.files.text import lines_of
 from tracker.geometry import Array
 from tracker.limits import MAX_DETECTIONS, MAX_GPX_TAGS, MAX_ROW_CHARACTERS
 
@@ -21,6 +21,8 @@ _SNIFFED = 100_000
 # A logger may put its own timestamp, or a tag block, in front of the sentence.
 _SENTENCE = re.compile(r"\$[A-OQ-Z][A-Z](?:RMC|GGA|GLL|GNS|ZDA),[^*$\s]{0,200}(\*[0-9A-Fa-f]{2})?")
 _STARTS_AS_SENTENCE = re.compile(r"\s*[$!][A-Z]{5},")
+_ANY_SENTENCE = re.compile(r"[$!][A-Z]{4,8},")
+_PLACE = re.compile(r"\d,[NS],\d|\d,[EW],")
 # gpxpy's time grows as the square of the number of namespaces that differ or have no value.
 _MOST_NAMESPACES = 100
 
@@ -65,14 +67,20 @@ def parse_gpx(text: str, vessel: str | None) -> Fixes:
         (track.name, [point for segment in track.segments for point in segment.points])
         for track in gpx.tracks
     ]
-    groups = (
-        groups or [(route.name, route.points) for route in gpx.routes] or [(None, gpx.waypoints)]
-    )
+    kinds: list[list[Any]] = [
+        groups,
+        [(route.name, route.points) for route in gpx.routes],
+        [(None, gpx.waypoints)],
+    ]
+    groups, *others = filter(None, kinds)
+    unread = sum(bool(p.time) for kind in others for _, points in kind for p in points)
+    warn_left_out(unread, "timed waypoint", "outside the track")
     tracks: dict[str, Fixes] = {}
     for number, (name, points) in enumerate(groups, 1):
         usable = [p for p in points if p.time and _is_fix(p)]
-        if len(usable) < len(points):
-            warn("%d point(s) have no time or no fix and are left out", len(points) - len(usable))
+        warn_left_out(
+            len(points) - len(usable), "point", "with no time or no fix", f"track {number}"
+        )
         if usable:
             fixes = [(seconds_of(p.time), p.latitude, p.longitude) for p in usable]
             tracks.setdefault((name or "").strip() or str(number), []).extend(fixes)
@@ -91,14 +99,17 @@ def _is_fix(point: Any) -> bool:
 
 def parse_nmea(text: str) -> Fixes:
     """The fixes of RMC, GGA, GLL and GNS sentences, on the dates that RMC or ZDA give."""
-    found = []
+    found, rows, damaged, lost = [], [], [], []
     for number, line in enumerate(lines_of(text, MAX_ROW_CHARACTERS), 1):
         if number > MAX_DETECTIONS:
             raise InputError(f"has more than {MAX_DETECTIONS:,} lines, which is the limit")
-        found += [(number, match[0], bool(match[1])) for match in _SENTENCE.finditer(line)]
+        sentences = [(number, match[0], bool(match[1])) for match in _SENTENCE.finditer(line)]
+        found += sentences
+        # What is left of a fix that has lost its start.
+        if not sentences and _PLACE.search(line) and not _ANY_SENTENCE.search(line):
+            damaged.append(number)
     # Where a receiver sends checksums, a sentence without one was cut short.
     is_checked = 2 * sum(has_sum for *_, has_sum in found) > len(found)
-    rows, damaged, lost = [], [], []
     for number, sentence, has_sum in found:
         if (message := _parsed(sentence, has_sum)) is None or (is_checked and not has_sum):
             damaged.append(number)
@@ -108,11 +119,8 @@ def parse_nmea(text: str) -> Fixes:
             lost.append(number)
         elif isinstance(clock, time):
             rows.append((_clock(clock), _midnight(message), *(place or (np.nan, np.nan))))
-    for lines, fault in ((damaged, "are damaged"), (lost, "have no fix")):
-        if lines:
-            warn(
-                "%d sentence(s) %s and are left out: %s", len(lines), fault, listed(np.array(lines))
-            )
+    warn_left_out(len(damaged), "sentence", "with damage", listed(damaged))
+    warn_left_out(len(lost), "sentence", "with no fix", listed(lost))
     clocks, midnights, latitudes, longitudes = np.array(rows).reshape(-1, 4).T
     if np.isnan(latitudes).all():
         raise InputError(
@@ -120,7 +128,10 @@ def parse_nmea(text: str) -> Fixes:
             "their own, so decode them to CSV)"
         )
     fixes = np.column_stack([_on_dates(clocks, midnights), latitudes, longitudes])
-    return list(map(tuple, fixes[~np.isnan(latitudes)].tolist()))
+    fixes = fixes[~np.isnan(latitudes)]
+    # A receiver sends each fix in several sentences, which may round it differently.
+    is_again = (np.abs(np.diff(fixes, axis=0)) < (1e-6, 2e-4, 2e-4)).all(axis=1)
+    return list(map(tuple, fixes[np.append(True, ~is_again)].tolist()))
 
 
 def _parsed(sentence: str, has_sum: bool) -> Any:
@@ -152,8 +163,10 @@ def _clock(clock: time) -> float:
 
 def _midnight(message: Any) -> float:
     try:
-        is_zda = message.msgID == "ZDA"
-        day = date(message.year, message.month, message.day) if is_zda else message.date
+        if message.msgID == "ZDA":
+            day = date(whole_year(message.year), message.month, message.day)
+        else:
+            day = message.date
         return seconds_of(datetime.combine(day, time()))
     except (AttributeError, TypeError, ValueError, OverflowError):
         return np.nan

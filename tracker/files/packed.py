@@ -7,10 +7,12 @@ import sys
 import zipfile
 import zlib
 from contextlib import suppress
+from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tracker.errors import InputError, quoted
+from tracker.files.foreign import refuse_foreign
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.workbook import sheet_as_csv
 from tracker.files.text import PathLike, decoded, open_binary, read_bytes, warn
@@ -38,6 +40,7 @@ def read_log(path: PathLike, options: CsvOptions) -> tuple[str, str]:
         raise InputError("is closed; expected a file's contents")
     else:
         data, inner = contents(sys.stdin.buffer, STANDARD_INPUT, options)
+    refuse_foreign(bytes(data[:16]))
     return decoded(data), inner.suffix.lower()
 
 
@@ -49,16 +52,19 @@ def contents(stream: Any, path: Path, options: CsvOptions) -> tuple[bytearray, P
     data = read_bytes(stream, size=size)
     unused = {name for name in ("sheet", "zip_member") if getattr(options, name) is not None}
     try:
-        for _ in range(_MOST_LAYERS):
-            if data.startswith(_GZIP):
+        for layer in count():
+            archive = (
+                _opened(data) if data.startswith(_ZIP) and path.suffix.lower() != ".npz" else None
+            )
+            if not (data.startswith(_GZIP) or (archive and not _holds_arrays(archive))):
+                break
+            if layer == _MOST_LAYERS:
+                raise InputError(
+                    f"has more than {_MOST_LAYERS} layers of packing, which is the limit"
+                )
+            if archive is None:
                 data, path = _limited(gzip.GzipFile(fileobj=io.BytesIO(data))), _unwrapped(path)
-                continue
-            if not data.startswith(_ZIP) or path.suffix.lower() == ".npz":
-                break
-            archive = _opened(data)
-            if all(name.endswith(".npy") for name in archive.namelist()):
-                break
-            if any(name.startswith("xl/workbook.") for name in archive.namelist()):
+            elif any(name.startswith("xl/workbook.") for name in archive.namelist()):
                 data, path = _sheet(archive, options.sheet), path.with_suffix(".csv")
                 unused.discard("sheet")
             else:
@@ -75,6 +81,10 @@ def contents(stream: Any, path: Path, options: CsvOptions) -> tuple[bytearray, P
     return data, path
 
 
+def _holds_arrays(archive: zipfile.ZipFile) -> bool:
+    return all(name.endswith(".npy") for name in archive.namelist())
+
+
 def _unwrapped(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in (".gz", ".zip") else path
 
@@ -84,10 +94,10 @@ def _limited(stream: Any) -> bytearray:
         try:
             return read_bytes(stream, MAX_FILE_BYTES)
         except InputError:
-            raise _too_large() from None
+            raise too_large() from None
 
 
-def _too_large() -> InputError:
+def too_large() -> InputError:
     return InputError(f"unpacks to more than {MAX_FILE_BYTES // 2**20} MiB, which is the limit")
 
 
@@ -100,7 +110,7 @@ def _opened(data: bytearray) -> zipfile.ZipFile:
 
 def _check(members: list[zipfile.ZipInfo]) -> None:
     if sum(member.file_size for member in members) > MAX_FILE_BYTES:
-        raise _too_large()
+        raise too_large()
     for member in members:
         if member.flag_bits & 1:
             raise InputError("needs a password; expected a zip without one, so unpack it")
@@ -119,7 +129,7 @@ def _sheet(archive: zipfile.ZipFile, name: str | None) -> bytearray:
                 claimed -= len(block)
         if claimed:
             raise ValueError
-    return sheet_as_csv(archive.fp, name)
+    return sheet_as_csv(archive, name)
 
 
 def _member(archive: zipfile.ZipFile, name: str | None) -> tuple[bytearray, Path]:

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from tracker.display import counted
 from tracker.errors import InputError
 from tracker.files.csv_files import parse_fixes
 from tracker.files.debrief import Fixes, choose_name, is_replay, parse_replay
+from tracker.files.foreign import refuse_foreign_log
 from tracker.files.gps import is_gpx, is_nmea, parse_gpx, parse_nmea
 from tracker.files.packed import read_log
 from tracker.files.tables.options import CsvOptions
+from tracker.files.tables.table import warn_left_out
 from tracker.files.text import PathLike, warn
 from tracker.fixes import (
     Recording,
@@ -48,6 +51,7 @@ def read_path(
         if vessel is not None:
             warn("an NMEA log is of one vessel, so the one chosen does not apply")
         return recording_of(parse_nmea(text), keeps_wild)
+    refuse_foreign_log(text, "a time and a position")
     return (_as_logged if keeps_wild else _cleaned)(*parse_fixes(text, vessel, options))
 
 
@@ -58,8 +62,9 @@ def recording_of(fixes: Fixes, keeps_wild: bool) -> Recording:
 
 
 def _as_logged(times: Array, places: Array, in_degrees: bool) -> Recording:
-    times, first_of_each = np.unique(times, return_index=True)
-    return Recording(times, places[first_of_each], in_degrees)
+    distinct, first_of_each = np.unique(times, return_index=True)
+    warn_left_out(len(times) - len(distinct), "position", "at the time of an earlier one")
+    return Recording(distinct, places[first_of_each], in_degrees)
 
 
 def _cleaned(times: Array, places: Array, in_degrees: bool) -> Recording:
@@ -68,10 +73,13 @@ def _cleaned(times: Array, places: Array, in_degrees: bool) -> Recording:
     if in_degrees:
         is_fix = ~at_zero(places)
         times, places = times[is_fix], places[is_fix]
-    if len(np.unique(times)) < 2 or np.abs(places).max() > MAX_COORDINATE_M:
+    if len(np.unique(times)) < 2:
         raise InputError(
-            f"holds {len(times)} usable position(s); expected two or more, within "
-            f"{MAX_COORDINATE_M:g} m of zero"
+            f"holds {counted(len(times), 'usable position')}; expected two or more times"
+        )
+    if (farthest := np.abs(places).max()) > MAX_COORDINATE_M:
+        raise InputError(
+            f"holds a coordinate of {farthest:g} m; the limit is {MAX_COORDINATE_M:g} m from zero"
         )
     order = np.argsort(times, kind="stable")
     times, places = times[order], places[order]

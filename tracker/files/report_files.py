@@ -9,6 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from tracker.errors import InputError, log
+from tracker.files.foreign import refuse_foreign, refuse_foreign_tracks
 from tracker.files.packed import PACKED_MARKS, STANDARD_INPUT, contents, name_of
 from tracker.files.reports import Heard, NumberedLines, parse_reports, reports_in_lines
 from tracker.files.tables.layout import MOST_TITLE_ROWS
@@ -16,8 +17,9 @@ from tracker.files.tables.table import Header
 from tracker.files.text import PathLike, decoded, live_lines, located, open_binary
 from tracker.files.tracks.array_files import mat_arrays, npz_arrays
 from tracker.files.tracks.arrays import reports_in_arrays
-from tracker.files.tracks.options import TRACK_CHOICES, TrackOptions
-from tracker.files.tracks.rows import parse_track_file, track_header
+from tracker.files.tracks.header import track_header
+from tracker.files.tracks.options import TABLE_CHOICES, TRACK_CHOICES, TrackOptions
+from tracker.files.tracks.rows import parse_track_file
 from tracker.files.tracks.stream import reports_in_rows
 from tracker.limits import MAX_REPORT_CHARACTERS, MAX_ROW_CHARACTERS
 from tracker.report import Report
@@ -53,7 +55,7 @@ class Reader:
 
 
 _OF_PACKING = ("sheet", "zip_member")
-_OF_ARRAYS = {"arrays", "state_order", *TRACK_CHOICES} - {"decimal", "date_order"}
+_OF_ARRAYS = {"arrays", "state_order", *TRACK_CHOICES} - TABLE_CHOICES.keys()
 _JSON = Reader("JSON", (), lambda text, *_: parse_reports(text), (".json", ".jsonl", ".ndjson"))
 _CSV = Reader("CSV", {"columns", "state_order", *TRACK_CHOICES}, parse_track_file)
 READERS = (
@@ -88,6 +90,10 @@ def read_reports(
     position_unit: str | None = None,
     velocity_unit: str | None = None,
     covariance_unit: str | None = None,
+    course_unit: str | None = None,
+    orientation_unit: str | None = None,
+    orientation_from: str | None = None,
+    velocity_frame: str | None = None,
     sheet: str | None = None,
     zip_member: str | None = None,
 ) -> Iterator[Report]:
@@ -103,6 +109,10 @@ def read_reports(
     state_order : the elements of the tracker's state, such as "x,vx,y,vy"
     decimal, date_order, time_unit, position_unit, velocity_unit : what the file leaves open
     covariance_unit : "state" or "si", if the state is not in metres and metres a second
+    course_unit, orientation_unit : "deg" or "rad", for the course and for the ellipse's angle
+    orientation_from : where the ellipse's angle starts: "north" (clockwise), "east"
+        (anticlockwise), "north-anticlockwise" or "east-clockwise"
+    velocity_frame : "body" or "fixed", for the twist of a ROS message
     sheet, zip_member : which to read, of a workbook or a zip that has several
     """
     options = TrackOptions(
@@ -113,6 +123,10 @@ def read_reports(
         position_unit=position_unit,
         velocity_unit=velocity_unit,
         covariance_unit=covariance_unit,
+        course_unit=course_unit,
+        orientation_unit=orientation_unit,
+        orientation_from=orientation_from,
+        velocity_frame=velocity_frame,
         state_order=state_order,
         arrays=arrays or {},
         sheet=sheet,
@@ -146,7 +160,9 @@ def _track_name(path: Path, inner: Path, options: TrackOptions) -> str:
 def _reports_in(data: bytearray, path: Path, name: str, options: TrackOptions) -> Iterator[Report]:
     if reader := _binary_reader(bytes(data[:16]), path):
         return _using(reader, options).read(bytes(data), name, options)
+    refuse_foreign(bytes(data[:16]))
     text = decoded(data)
+    refuse_foreign_tracks(text)
     is_json = _STARTS_AS_JSON.match(text) or _LINE_OF_JSON.search(text, 0, MAX_ROW_CHARACTERS)
     reader = _JSON if is_json or path.suffix.lower() in _JSON.suffixes else _CSV
     return _using(reader, options).read(text, name, options)
@@ -167,6 +183,7 @@ def live_reports(
             yield from ((0, report) for report in _reports_in(data, path, name, options))
             return
         stream = io.BufferedReader(io.BytesIO(data))  # type: ignore[arg-type]
+    refuse_foreign(stream.peek(16)[:16])
     lines: NumberedLines = enumerate(live_lines(stream, MAX_REPORT_CHARACTERS), 1)
     start: list[str | None] = []
     if (
@@ -188,8 +205,16 @@ def _await_header(
     rows, text = 0, ""
     for _, line in islice(lines, MOST_TITLE_ROWS):
         start.append(line)
-        if line is None or len(line) > MAX_ROW_CHARACTERS or line.lstrip().startswith("{"):
+        if line is None or line.lstrip().startswith("{"):
             return None
+        refuse_foreign_tracks(text + line)
+        if len(line) > MAX_ROW_CHARACTERS:
+            # It may be the tail of a long report.
+            if line.rstrip().endswith("}"):
+                return None
+            raise InputError(
+                f"line {len(start)}: is longer than the limit of {MAX_ROW_CHARACTERS:,} characters"
+            )
         text += line
         rows = rows + 1 if _ROW_OF_NUMBERS.fullmatch(line) else 0
         if rows:
@@ -199,6 +224,11 @@ def _await_header(
             except InputError:
                 if rows == _ROWS_WITHOUT_HEADER:
                     raise
+    if len(start) == MOST_TITLE_ROWS and not rows:
+        log.warning(
+            "no header is in the first %d lines, which is the limit, so they are read as JSON",
+            MOST_TITLE_ROWS,
+        )
     return track_header(text, options) if rows else None
 
 

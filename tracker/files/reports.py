@@ -2,12 +2,13 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 from tracker.errors import InputError, quoted
 from tracker.files.text import check_nesting, lines_of, located
-from tracker.limits import MAX_REPORT_CHARACTERS
+from tracker.limits import MAX_NESTING, MAX_REPORT_CHARACTERS
 from tracker.report import Report
 
 # None stands for a line that was too long to keep.
@@ -88,6 +89,7 @@ def _decode(text: str, place: int) -> tuple[Any, int]:
             f"is not valid JSON ({error.msg.removesuffix(' at')}, at {found})"
         ) from None
     except RecursionError:
-        raise InputError("brackets nest too deep to be a report") from None
+        raise InputError(f"brackets nest deeper than the limit of {MAX_NESTING}") from None
     except ValueError:
-        raise InputError("holds a number too long to read") from None
+        most = sys.get_int_max_str_digits()
+        raise InputError(f"holds a number longer than the limit of {most:,} digits") from None

@@ -14,6 +14,7 @@ from tracker.files.csv_files import parse_scans
 from tracker.files.dates import DAY_S, Time, days_to, describe_time, time_within
 from tracker.files.debrief import Fixes, as_detections, choose_contacts, is_replay, parse_replay
 from tracker.files.detections import Detections
+from tracker.files.foreign import RADAR_TARGETS, format_of, refuse_foreign_log
 from tracker.files.gps import is_gpx, is_nmea
 from tracker.files.packed import name_of, read_log
 from tracker.files.path_files import SeveralVessels, read_path, recording_of
@@ -86,12 +87,13 @@ def read_scans(
             contacts = choose_contacts(replay, own_ship, sensor, start, end)
             ship, detections = contacts[0].own_ship, as_detections(contacts, convention)
             fixes, own_ship, start, end = replay.fixes.get(ship, []), None, None, None
-        elif is_gpx(text) or is_nmea(text, suffix, options):
+        elif format_of(text) != RADAR_TARGETS and (is_gpx(text) or is_nmea(text, suffix, options)):
             raise InputError(
                 "is a GPS log, which holds no bearings; expected a file of bearings, with this one "
                 "as --own-ship-file"
             )
         else:
+            refuse_foreign_log(text, "a time, the sensor's position and a bearing")
             detections = parse_scans(text, options, convention, own_ship_file is not None)
             if sensor or ((own_ship or own_ship_file) and not detections.unplaced.any()):
                 warn("it is a table, so the own ship and sensor chosen do not apply")

@@ -28,6 +28,9 @@ _CHOICE_HELP = {
     "date_order": "for dates such as 01/02/2016",
     "position_unit": "replaces the header's unit; ddmm is NMEA's degrees and minutes",
     "covariance_unit": "metres and seconds, or the units of the state",
+    "orientation_from": "the ellipse's angle runs clockwise from north (the default), "
+    "anticlockwise from east, or the other way from either",
+    "velocity_frame": "a ROS twist is in the body's frame (the default), or in the positions'",
 }
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.files.tables.numbers import decimal_mark
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Column, is_missing
-from tracker.files.tables.table import listed as listed
+from tracker.files.tables.table import Column, is_missing, listed
 from tracker.files.tables.times import holds_dates, read_times
 from tracker.files.text import warn
 from tracker.geometry import Array

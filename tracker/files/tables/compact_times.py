@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+from tracker.files.dates import whole_year
 from tracker.files.tables.headers import ROLES, words_of
 from tracker.files.tables.table import Column
 
@@ -77,9 +78,8 @@ def _from_compact(match: re.Match[str]) -> str:
 
 def _from_dtg(match: re.Match[str]) -> str:
     day, hours, minutes, seconds, zone, month, year = match.groups("00")
-    year = year if len(year) == 4 else ("19" if year >= "70" else "20") + year
     ahead = _ZONE_LETTERS.index(zone.upper()) - 12
-    return f"{day} {month} {year} {hours}:{minutes}:{seconds}{ahead:+03d}"
+    return f"{day} {month} {whole_year(int(year))} {hours}:{minutes}:{seconds}{ahead:+03d}"
 
 
 def _from_twelve_digits(column: Column, order: str | None) -> Column:

@@ -204,16 +204,22 @@ def _by_titles(text: str, lines: list[str], wanted: _Wanted) -> tuple[int, str, 
     if nearest is None or text.isspace():
         raise InputError("is empty; expected a header and rows")
     merit, number, titles, missing = nearest
-    names = " or ".join(repr(wanted.named.get(role, role)) for role in missing)
-    limit = ""
-    if len(titles) > MAX_COLUMNS:
-        limit = f". Only the first {MAX_COLUMNS:,} columns are searched, which is the limit"
-    elif len(lines) == MOST_TITLE_ROWS and merit < 1000:
-        limit = f". Only the first {MOST_TITLE_ROWS} lines are searched, which is the limit"
-    raise InputError(
-        f"line {number}: found no column for {names} among {quoted(titles, 200)}; expected a "
+    fault = no_column_for(missing, number, titles, wanted.named)
+    if len(lines) == MOST_TITLE_ROWS and merit < 1000 and len(titles) <= MAX_COLUMNS:
+        limit = f"Only the first {MOST_TITLE_ROWS} lines are searched, which is the limit"
+        raise InputError(f"{fault}. {limit}")
+    raise fault
+
+
+def no_column_for(
+    missing: list[str], line: int, titles: list[str], named: Mapping[str, str] | None = None
+) -> InputError:
+    names = " or ".join(repr((named or {}).get(role, role)) for role in missing)
+    limit = f". Only the first {MAX_COLUMNS:,} columns are searched, which is the limit"
+    return InputError(
+        f"line {line}: found no column for {names} among {quoted(titles, 200)}; expected a "
         f"header that names them, or the options {', '.join(map(column_option, missing))}, each "
-        f"with a header or a column's number from 1{limit}"
+        f"with a header or a column's number from 1{limit * (len(titles) > MAX_COLUMNS)}"
     )
 
 

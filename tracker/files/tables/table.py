@@ -12,6 +12,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from tracker.display import counted
 from tracker.errors import InputError, quoted
 from tracker.files.tables.headers import ALL_ROLES, name_and_unit, unit_named, unqualified
 from tracker.files.tables.plain import plain_columns, runs_of
@@ -35,7 +36,11 @@ _UNIT_AFTER_NUMBER = re.compile(r"[-+\u2212]?[\d.,' ]*\d\s*([A-Za-z°º][A-Za-z�
 _COMMENT_MARKS = "#%/"
 _LOOKS_LIKE_NUMBER = re.compile(r"\s*([NSEW] ?)?[-+\u2212]?[.,]?\d")
 # A spreadsheet's #DIV/0! or #N/A starts like a comment, but is a cell.
-_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|NV)(?:\W|$)")
+# What a spreadsheet shows for a failed formula, in any language, or for a cell that is too narrow.
+_ERROR = r"#[¡¿]?[^\W\d_][\w/.]{1,15}[!?]|#GETTING_DATA|#{4,}+(?=[,;\t|]|\Z)|Err:\d{3}"
+_SPREADSHEET_ERROR = re.compile(rf"(?:{_ERROR}|#N/A|#NV)(?=[,;\t|]| +[-+\d#]|\s*$)")
+_FAILED_CELL = re.compile(_ERROR)
+UNSAVED = "#UNSAVED!"
 
 
 def is_number(cell: str) -> bool:
@@ -47,6 +52,12 @@ def listed(lines: Sequence[int] | Array) -> str:
     """Some line numbers, for a warning."""
     lines = np.unique(lines)
     return f"line {', '.join(map(str, lines[:5]))}" + " and more" * (len(lines) > 5)
+
+
+def warn_left_out(count: int, noun: str, why: str, where: str = "") -> None:
+    if count:
+        verb = "is" if count == 1 else "are"
+        warn("%s %s %s left out%s", counted(count, noun), why, verb, where and f": {where}")
 
 
 def is_missing(cell: str) -> bool:
@@ -89,6 +100,21 @@ class Column:
     def has_missing(self) -> bool:
         return not _BLANKS.keys().isdisjoint(self.runs[0])
 
+    def refuse_failed_formulas(self) -> None:
+        """They must not pass for names, for a receiver's status or for no value."""
+        cells, rows, _ = self.runs
+        for cell, row in zip(cells, rows, strict=True):
+            if cell == UNSAVED:
+                raise InputError(
+                    f"line {self.lines[row]}: {self.title} is a formula with no saved value; "
+                    "expected the workbook opened and saved in a spreadsheet program, which works "
+                    "the values out"
+                )
+            if _FAILED_CELL.fullmatch(cell):
+                raise self.fault(
+                    row, "a value and not a spreadsheet's error, so mend it or clear it"
+                )
+
     def labelled(self, unit_text: str, role: str) -> "Column":
         """The column with a unit from outside its header. One that disagrees makes it unknown."""
         unit = unit_named(unit_text, role)
@@ -113,10 +139,11 @@ class Header:
         plain = plain_columns(
             text, self.line, self.delimiter, len(self.titles), self.places.values()
         )
+        may_have_failed = text.find("#", 1) > 0 or "Err:" in text
         if plain is None:
-            return self.columns_of(*self.cells(text, self.line))
+            return self.columns_of(*self.cells(text, self.line), may_have_failed)
         lines = self.line + 1 + np.arange(len(plain[0]), dtype=np.int64)
-        return self._named(plain, array("q", lines.tobytes()))
+        return self._named(plain, array("q", lines.tobytes()), may_have_failed)
 
     def cells(self, text: str, skipped: int, before: int = 0) -> tuple[list[str], Sequence[int]]:
         """The wanted cells, row after row, and each row's line number.
@@ -167,18 +194,26 @@ class Header:
         is_same = first.strip() == self.titles[0].strip() or not is_number(first)
         return is_same and row[1 : len(self.titles)] == self.titles[1:]
 
-    def columns_of(self, cells: list[str], lines: Sequence[int]) -> dict[str, Column]:
+    def columns_of(
+        self, cells: list[str], lines: Sequence[int], may_have_failed: bool = True
+    ) -> dict[str, Column]:
         """The columns by role, from what `cells` gave."""
         stride = len(self.places)
-        return self._named((list(map(str.strip, cells[k::stride])) for k in range(stride)), lines)
+        return self._named(
+            (list(map(str.strip, cells[k::stride])) for k in range(stride)), lines, may_have_failed
+        )
 
-    def _named(self, columns: Iterable[list[str]], lines: Sequence[int]) -> dict[str, Column]:
+    def _named(
+        self, columns: Iterable[list[str]], lines: Sequence[int], may_have_failed: bool
+    ) -> dict[str, Column]:
         if not lines:
             raise InputError("has a header but no rows")
         named = {}
         for (role, place), cells in zip(self.places.items(), columns, strict=True):
             title, kind = self.titles[place].strip(), role.split()[0]
             column = Column(title, None, cells, lines)
+            if may_have_failed and kind != "label":
+                column.refuse_failed_formulas()
             if kind in ALL_ROLES and not role.startswith(("latitude ", "longitude ")):
                 column = column.in_unit(name_and_unit(unqualified(title, kind), kind)[1])
                 if self.units and not is_missing(text := self.units[place].strip("()[] ")):

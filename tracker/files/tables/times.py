@@ -15,10 +15,12 @@ from tracker.files.tables.numbers import read_numbers
 from tracker.files.tables.table import Column
 from tracker.files.text import warn
 from tracker.geometry import Array
+from tracker.limits import MAX_TIME_S
 
 _ISO_COLUMN = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d[-+:.\dZ]*+\n?)++", re.ASCII)
 _LOOKS_LIKE_DATE = re.compile(r"\d:\d\d|^\d{6}(\d\d)?[ T]+\d{5}|\d[-/.]\w+[-/.]\d{2}(?!\d[.,])")
-_CLOCK_ALONE = re.compile(r"\d\d?:[\d:.,]+ ?([AP]\.?M\.?)? ?(Z|UTC|GMT)? ?([-+][\d:]+)?", re.I)
+_CLOCK_ALONE = re.compile(r"\d{1,3}:[\d:.,]+ ?([AP]\.?M\.?)? ?(Z|UTC|GMT)? ?([-+][\d:]+)?", re.I)
+_HOURS = re.compile(r"\d{1,3}(?=:\d\d)", re.ASCII)
 # A clock that steps back by all but this much has passed midnight. It is set by judgement.
 _LONGEST_GAP_AT_MIDNIGHT_S = 6 * 3600
 
@@ -45,9 +47,10 @@ def read_times(
     day = dates.cells[0]
     if date_order is None and re.fullmatch(r"\d{6}", day) and midnight_readings(day, "dmy"):
         warn("the dates are read as YYMMDD; for NMEA's DDMMYY give --date-order dmy")
-    joined = [f"{day} {time}" for day, time in zip(dates.cells, column.cells, strict=True)]
+    clocks, days = _within_a_day(column.cells, dates.cells)
+    joined = [f"{day} {time}" for day, time in zip(dates.cells, clocks, strict=True)]
     column = Column(f"{dates.title} and {column.title}", None, joined, column.lines)
-    seconds = _dated(column, date_order)
+    seconds = _dated(column, date_order) + DAY_S * days
     back = np.flatnonzero(np.diff(seconds) < _LONGEST_GAP_AT_MIDNIGHT_S - DAY_S)
     if len(back) == 1 and len(set(dates.cells)) == 1 and (np.diff(seconds) < 0).sum() == 1:
         warn("the clock passes midnight and the date does not, so the date is taken as the start's")
@@ -101,6 +104,18 @@ def _past_midnight(clocks: Array, column: Column) -> Array:
     return clocks
 
 
+def _within_a_day(clocks: list[str], dates: list[str]) -> tuple[list[str], Array]:
+    """Clocks that run on past 24:00, as a time of day and the days to add to their dates."""
+    late = {c: m for c in set(clocks) if (m := _HOURS.match(c)) and int(m[0]) >= 24}
+    if not late:
+        return clocks, np.zeros(1)
+    days = np.array([int(late[c][0]) // 24 if c in late else 0 for c in clocks])
+    clocks = [f"{int(late[c][0]) % 24}{c[late[c].end() :]}" if c in late else c for c in clocks]
+    # If the date moves on as the clock passes 24:00, the day must not be counted twice.
+    is_counted = any(dates[k] != dates[k + 1] for k in np.flatnonzero(np.diff(days) > 0))
+    return clocks, days * (not is_counted)
+
+
 def _days_alone(dates: Column) -> Column:
     """A spreadsheet gives a date the time 00:00:00."""
     midnight = re.compile(r"[ T]0?0:00(:00)?$")
@@ -127,7 +142,7 @@ def _plain_seconds(column: Column, mark: str) -> Array:
     if column.unit is None and re.search(r"(?<![a-z])(hh|mm|dd|yy)", column.title.lower()):
         raise column.fault(0, "a time as its header describes, or the option --time-unit")
     distinct = np.unique(seconds)
-    if np.abs(seconds).max() > 1e11:
+    if np.abs(seconds).max() > MAX_TIME_S:
         for name, count in (("milliseconds", 1e3), ("microseconds", 1e6), ("nanoseconds", 1e9)):
             # A finer clock that counts from start-up may be as large, but its steps are then days.
             step = np.median(np.diff(distinct)) / count if len(distinct) > 1 else 0
@@ -135,7 +150,9 @@ def _plain_seconds(column: Column, mark: str) -> Array:
                 warn("the times are read as %s since 1970; if they are not, give --time-unit", name)
                 return seconds / count
         raise column.fault(
-            int(np.abs(seconds).argmax()), "seconds; for milliseconds give --time-unit ms"
+            int(np.abs(seconds).argmax()),
+            f"seconds within the limit of {MAX_TIME_S:g} of zero; for milliseconds give "
+            "--time-unit ms",
         )
     if column.unit is None and len(distinct) > 1:
         if 2e4 < distinct[0] < 8e4 and np.ptp(distinct) < 2:

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from tracker.errors import InputError
+from tracker.files.packed import too_large
 from tracker.limits import MAX_ARRAYS, MAX_FILE_BYTES, MAX_NESTING
 
 # None stands for a variable that is there but is not an array of numbers.
 Arrays = dict[str, np.ndarray | None]
 
-_TOO_LARGE = f"unpacks to more than {MAX_FILE_BYTES // 2**20} MiB, which is the limit"
 _SAVE_AS = "expected version 5 to 7, as save(file, '-v7') writes in MATLAB and Octave"
 
 # Level 5 of the MAT-file format: the types of its elements, and the classes of its arrays.
@@ -39,7 +39,7 @@ def npz_arrays(data: bytes) -> Arrays:
             if not members:
                 raise InputError("is a zip or spreadsheet file; expected text or NumPy arrays")
             if sum(member.file_size for member in members) > MAX_FILE_BYTES:
-                raise InputError(_TOO_LARGE)
+                raise too_large()
             for member in members:
                 # Other methods unpack a whole block at once, however large it turns out.
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -117,7 +117,7 @@ class _Sieve:
             if kind == _COMPRESSED:
                 unpacked = zlib.decompressobj().decompress(body, self._room + 1)
                 if len(unpacked) > self._room:
-                    raise InputError(_TOO_LARGE)
+                    raise too_large()
                 self._room -= len(unpacked)
                 ((kind, body),) = self._elements(memoryview(unpacked))
             kept.append(self._array(kind, body, 0))

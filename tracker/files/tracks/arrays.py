@@ -6,14 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from tracker.errors import InputError, log, quoted
+from tracker.files.tables.table import warn_left_out
 from tracker.files.tracks.array_files import Arrays
-from tracker.files.tracks.options import ORDER_OPTIONS, STATE, TrackOptions
+from tracker.files.tracks.options import NAME_EACH, STATE, TrackOptions
+from tracker.files.tracks.ordering import reports_of
 from tracker.files.tracks.updates import (
     Numbers,
     Updates,
     check_covariance_order,
+    doubt_order,
     in_our_units,
-    reports_of,
 )
 from tracker.geometry import Array
 from tracker.limits import MAX_TRACK_ROWS
@@ -57,8 +59,7 @@ def reports_in_arrays(arrays: Arrays, name: str, options: TrackOptions) -> Itera
     rows = np.flatnonzero(~np.isnan(states).all(axis=1))
     if not len(rows):
         raise InputError(f"{quoted(chosen['states'])} holds only NaN; expected states")
-    if len(rows) < count:
-        log.warning("%d update(s) have no state and are left out", count - len(rows))
+    warn_left_out(count - len(rows), "update", "with no state")
     names, steps = [names[row] for row in rows], steps and steps[rows]
     return reports_of(
         Updates(names, times[rows], numbers[rows], steps, False, lambda k: f"update {rows[k] + 1}")
@@ -137,9 +138,7 @@ def _by_update(arrays: Arrays, name: str, count: int, shape: tuple[int, ...]) ->
     if not (is_first or is_last):
         raise InputError(
             f"{quoted(name)} has shape {array.shape} for {count} times; expected {(count, *shape)} "
-            f"or {(*shape, count)}"
-            + ", or the option --state-order to name each element, as in x,vx,ax,y,vy,ay"
-            * (count in array.shape)
+            f"or {(*shape, count)}" + f", or {NAME_EACH}" * (count in array.shape)
         )
     return (array if is_first else np.moveaxis(array, -1, 0)).reshape(count, *shape)
 
@@ -163,8 +162,6 @@ def _refuse_unnamed_covariances(arrays: Arrays, sizes: list[int]) -> None:
 def _check_state_order(states: Array, options: TrackOptions) -> None:
     """Refuse states whose third element is too large for a ship's velocity and their second."""
     _, second, third, _ = np.median(np.abs(states), axis=0)
-    if options.state_order is None and third > 50 and third / 3 > second:
-        raise InputError(
-            f"the states' second element is about {second:.3g} and their third {third:.3g}, which "
-            f"looks like the order x, vx, y, vy; expected {ORDER_OPTIONS}"
-        )
+    if third > 50 and third / 3 > second:
+        finding = f"the states' second element is about {second:.3g} and their third {third:.3g}"
+        doubt_order(finding, options)

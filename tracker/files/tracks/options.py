@@ -12,12 +12,31 @@ from tracker.limits import MAX_STATE_ELEMENTS
 
 STATE = ("east", "north", "v_east", "v_north")
 ARRAY_ROLES = ("times", "states", "covariances", "tracks")
+# An ellipse's axis, clockwise from north, is the first number plus the second times its angle.
+ORIENTATIONS = {
+    "north": (0, 1, "clockwise from north"),
+    "east": (90, -1, "anticlockwise from east"),
+    "north-anticlockwise": (0, -1, "anticlockwise from north"),
+    "east-clockwise": (90, 1, "clockwise from east"),
+}
+TABLE_CHOICES = {
+    **{name: CHOICES[name] for name in ("decimal", "date_order")},
+    "course_unit": ("deg", "rad"),
+    "orientation_unit": ("deg", "rad"),
+    "orientation_from": tuple(ORIENTATIONS),
+    "velocity_frame": ("body", "fixed"),
+}
 TRACK_CHOICES = {
-    **{name: CHOICES[name] for name in ("decimal", "date_order", "time_unit", "position_unit")},
+    **{name: CHOICES[name] for name in ("time_unit", "position_unit")},
     "velocity_unit": ("m/s", "kn", "km/h", "km/s", "ft/s", "yd/s"),
     "covariance_unit": ("si", "state"),
+    **TABLE_CHOICES,
 }
 ORDER_OPTIONS = "the option --state-order x,vx,y,vy, or else --state-order x,y,vx,vy"
+NAME_EACH = (
+    "the option --state-order to name each element of the state, as in x,vx,ax,y,vy,ay (the limit "
+    f"is {MAX_STATE_ELEMENTS})"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +47,10 @@ class TrackOptions(CsvOptions):
     covariance_unit: str | None = None
     state_order: str | Sequence[str] | None = None
     arrays: Mapping[str, str] = field(default_factory=dict)
+    course_unit: str | None = None
+    orientation_unit: str | None = None
+    orientation_from: str | None = None
+    velocity_frame: str | None = None
 
     _roles: ClassVar = TRACK_ROLES
     _choices: ClassVar = TRACK_CHOICES
@@ -47,8 +70,7 @@ class TrackOptions(CsvOptions):
 
     def unit(self, role: str) -> float | None:
         """The size in ours of the unit given for a role, if one is."""
-        names = (self.time_unit, self.position_unit, self.velocity_unit)
-        name = names[0 if role == "time" else 2 if role in ("v_east", "v_north", "speed") else 1]
+        name = getattr(self, f"{unit_kind(role)}_unit")
         return TRACK_ROLES[role][1].get(name or "")
 
     def state_places(self) -> tuple[list[int], int]:
@@ -66,6 +88,13 @@ class TrackOptions(CsvOptions):
                 f"up to {MAX_STATE_ELEMENTS} names, as in x,vx,y,vy or x,vx,ax,y,vy,ay"
             )
         return [found[0] for found in places], len(words)
+
+
+def unit_kind(role: str) -> str:
+    """How the name of the option for a role's unit begins."""
+    if role in ("time", "course", "orientation"):
+        return role
+    return "velocity" if role in ("v_east", "v_north", "speed") else "position"
 
 
 def element_of(word: str) -> str | None:

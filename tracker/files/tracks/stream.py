@@ -1,6 +1,7 @@
 """A track file as a live stream: a report for each row as it arrives."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,13 @@ from tracker.errors import InputError, log, quoted
 from tracker.files.dates import DAY_S
 from tracker.files.reports import Heard, NumberedLines
 from tracker.files.tables.columns import NoRowsLeft
-from tracker.files.tables.table import Header
+from tracker.files.tables.table import Header, warn_left_out
+from tracker.files.tracks.conventions import Conventions
+from tracker.files.tracks.header import conventions_of
 from tracker.files.tracks.options import TrackOptions
+from tracker.files.tracks.ordering import are_updated, is_prediction, repeat_fault, warn_of_short
 from tracker.files.tracks.rows import plain_update, updates_in, with_states
-from tracker.files.tracks.updates import Updates, check_times, origin_of, repeat_fault, reports_at
+from tracker.files.tracks.updates import Updates, check_times, joined, origin_of, reports_at
 from tracker.geometry import Array
 from tracker.limits import MAX_ROW_CHARACTERS, MAX_SCANS, MIN_SCAN_GAP_S
 from tracker.projection import Origin
@@ -21,21 +25,39 @@ from tracker.report import Report
 # A row is read along with this many before it. They settle its decimal mark, its order of day and
 # month and its rounding, and show the patterns that only a column can, as in a whole file.
 _ROWS_OF_CONTEXT = 12
+# The conventions are checked on this many jumps. A doubt of the header's may last for the second.
+_JUMPS_CHECKED, _JUMPS_IN_DOUBT = 512, 128
 
-
-@dataclass
-class _Track:
-    times: Array  # with room to grow, so that reports share it
-    count: int
-    origin: Origin | None
-    latest: Array
+_Rows = Iterator[tuple[int, Updates | InputError]]
 
 
 def reports_in_rows(
     lines: NumberedLines, header: Header, name: str, options: TrackOptions
 ) -> Heard:
-    """Each row's line number with its report, or with its fault. `lines` follow the header."""
-    tracks: dict[str, _Track] = {}
+    """Each row's line number with its report, or with its fault. `lines` follow the header.
+
+    A fault of the whole file, such as a covariance in another order, is raised.
+    """
+    tracks, check = _Tracks(), _RunningCheck(conventions_of(header, options))
+    waiting: list[tuple[int, Report | InputError]] = []
+    for number, row in tracks.posteriors(_rows(lines, header, name, options)):
+        try:
+            if isinstance(row, InputError):
+                raise row
+            if step := tracks.take(row):
+                waiting.append((number, step[0]))
+        except InputError as error:
+            yield number, InputError(str(error).removeprefix(f"line {number}: "))
+            continue
+        if step and check.passes(step[1], row):
+            yield from waiting
+            waiting.clear()
+    check.finish()
+    yield from waiting
+    warn_of_short([name for name, track in tracks.known.items() if track.count == 1])
+
+
+def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions) -> _Rows:
     recent: deque[tuple[list[str], int]] = deque(maxlen=_ROWS_OF_CONTEXT)
     last_time, plain_rows = 0.0, 0
     labels = [header.titles[k] for role, k in header.places.items() if role.startswith("label")]
@@ -51,10 +73,10 @@ def reports_in_rows(
             rows, plain = [*recent, (cells, number)], plain_update(header, cells, number, name)
             if plain and plain_rows >= _ROWS_OF_CONTEXT:
                 # The context has shown that these cells mean just what they say.
-                report, last_time = _take_last(plain, tracks), plain.times[0]
+                check_times(plain)
+                last_time = plain.times[0]
                 recent.append(rows[-1])
-                if report:
-                    yield number, report
+                yield number, plain
                 continue
             columns = header.columns_of([c for row, _ in rows for c in row], [n for _, n in rows])
             usable = with_states(columns, header.delimiter, options)
@@ -63,18 +85,17 @@ def reports_in_rows(
             updates = updates_in(usable, header.delimiter, name, options)
             if recent:
                 updates = _on_the_same_day(updates, last_time)
-            report = _take_last(updates, tracks)
+            check_times(updates)
         except NoRowsLeft:
             log.warning("line %d has no time or no state and is left out", number)
             continue
         except InputError as error:
-            yield number, InputError(str(error).removeprefix(f"line {number}: "))
+            yield number, error
             continue
         recent.append(rows[-1])
         last_time = updates.times[-1]
         plain_rows = plain_rows + 1 if plain and _ends_with(updates, plain) else 0
-        if report:
-            yield number, report
+        yield number, updates.last()
 
 
 def _ends_with(updates: Updates, row: Updates) -> bool:
@@ -93,29 +114,118 @@ def _on_the_same_day(updates: Updates, previous: float) -> Updates:
     return replace(updates, times=updates.times + days * DAY_S)
 
 
-def _take_last(updates: Updates, tracks: dict[str, _Track]) -> Report | None:
-    """The last row's report. None for a track's first row, and for a repeat."""
-    check_times(updates)
-    row = len(updates.times) - 1
-    name, time, numbers = updates.names[row], updates.times[row], updates.numbers.flat(row)
-    if (track := tracks.get(name)) is None:
-        tracks[name] = _Track(np.array([time]), 1, origin_of(updates, row), numbers)
-        return None
-    latest = track.times[track.count - 1]
-    if abs(time - latest) < MIN_SCAN_GAP_S:
-        if track.count == 1 or np.array_equal(numbers, track.latest, equal_nan=True):
+@dataclass
+class _Track:
+    times: Array  # with room to grow, so that reports share it
+    count: int
+    origin: Origin | None
+    latest: Updates
+    before: Updates | None = None
+
+
+class _Tracks:
+    """The tracks so far."""
+
+    def __init__(self) -> None:
+        self.known: dict[str, _Track] = {}
+        self._sends_priors = self._has_warned = False
+
+    def posteriors(self, rows: _Rows) -> _Rows:
+        """Less the priors. A row that may be one waits until the next shows whether it is."""
+        held: dict[str, tuple[int, Updates]] = {}
+        for number, row in rows:
+            if isinstance(row, InputError):
+                yield number, row
+                continue
+            name, time = row.names[0], row.times[0]
+            if name in held and abs(time - held[name][1].times[0]) < MIN_SCAN_GAP_S:
+                if self._follows(self.known[name].latest, held[name][1], row):
+                    self._note_prior(held[name][0])
+                    del held[name]
+                    yield number, row
+                else:
+                    yield number, repeat_fault(f"line {held[name][0]}")
+                continue
+            for other in [k for k, (_, each) in held.items() if each.times[0] < time or k == name]:
+                yield held.pop(other)
+            if self._may_be_prior(row):
+                held[name] = number, row
+            else:
+                yield number, row
+        yield from held.values()
+
+    def _note_prior(self, line: int) -> None:
+        if not self._has_warned:
+            log.warning("from line %d on, the first of two rows at one time is left out", line)
+        self._sends_priors = self._has_warned = True
+
+    def _may_be_prior(self, row: Updates) -> bool:
+        track = self.known.get(row.names[0])
+        if track is None or row.times[0] - track.latest.times[0] < MIN_SCAN_GAP_S:
+            return False
+        return self._sends_priors or (track.count == 1 and is_prediction(joined(track.latest, row)))
+
+    @staticmethod
+    def _follows(before: Updates, prior: Updates, posterior: Updates) -> bool:
+        rows = joined(before, prior, posterior)
+        return bool(are_updated(rows, [0], [1], [2], may_grow=True)[0])
+
+    def take(self, row: Updates) -> tuple[Report, Updates] | None:
+        """A row's report, with the row before it. None for a track's first row or a repeat."""
+        name, time = row.names[0], row.times[0]
+        if (track := self.known.get(name)) is None:
+            self.known[name] = _Track(np.array([time]), 1, origin_of(row, 0), row)
             return None
-        raise repeat_fault("the track's last row")
-    if time < latest:
-        raise InputError(
-            f"the time is {time:.15g} s after {latest:.15g} s; expected a live track's rows in "
-            "order of time (without --each they are sorted)"
+        latest = track.times[track.count - 1]
+        if abs(time - latest) < MIN_SCAN_GAP_S:
+            if np.array_equal(row.numbers.flat(0), track.latest.numbers.flat(0), equal_nan=True):
+                warn_left_out(1, "row", "repeated exactly", row.place(0))
+            elif track.before is None:
+                warn_left_out(1, "row", "with a later one at the same time", track.latest.place(0))
+                track.latest = row
+            else:
+                self._sends_priors |= self._follows(track.before, track.latest, row)
+                raise repeat_fault("the track's last row")
+            return None
+        if time < latest:
+            raise InputError(
+                f"the time is {time:.15g} s after {latest:.15g} s; expected a live track's rows in "
+                "order of time (without --each they are sorted)"
+            )
+        if track.count == MAX_SCANS:
+            raise InputError(f"the track has more than {MAX_SCANS:,} rows, which is the limit")
+        if track.count == len(track.times):
+            track.times = np.resize(track.times, 2 * track.count)
+        track.times[track.count] = time
+        (report,) = reports_at(row, [0], track.times[: track.count + 1], track.origin)
+        track.count, track.before, track.latest = track.count + 1, track.latest, row
+        return report, track.before
+
+
+class _RunningCheck:
+    """A stream's conventions, checked on its first jumps as they come."""
+
+    def __init__(self, conventions: Conventions) -> None:
+        self._conventions, self._count, self._is_settled = conventions, 0, False
+        self._rows: list[Updates] = []
+
+    def passes(self, earlier: Updates, later: Updates) -> bool:
+        """False while reports must wait, because the header leaves their meaning in doubt."""
+        self._count += 1
+        if self._count <= _JUMPS_CHECKED:
+            self._rows += [earlier, later]
+            # At 1, 2, 3, 4, 6, 8, 12 and so on, which keeps the work in proportion to the rows.
+            if self._count // (self._count & -self._count) <= 3:
+                self._check(is_last=self._count >= _JUMPS_IN_DOUBT)
+        return self._is_settled
+
+    def finish(self) -> None:
+        if self._rows:
+            self._check(is_last=True)
+
+    def _check(self, is_last: bool) -> None:
+        self._rows = [rows := joined(*self._rows)]
+        earlier, later = slice(0, None, 2), slice(1, None, 2)
+        self._is_settled |= self._conventions.check(
+            rows.jumps(earlier, later), rows.numbers[later], is_last and not self._is_settled
         )
-    if track.count == MAX_SCANS:
-        raise InputError(f"the track has more than {MAX_SCANS:,} rows, which is the limit")
-    if track.count == len(track.times):
-        track.times = np.resize(track.times, 2 * track.count)
-    track.times[track.count] = time
-    (report,) = reports_at(updates, [row], track.times[: track.count + 1], track.origin)
-    track.count, track.latest = track.count + 1, numbers
-    return report

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from tracker.errors import InputError, log, quoted
-from tracker.files.text import located
+from tracker.errors import InputError, quoted
+from tracker.files.text import located, warn
 from tracker.files.tracks.options import ORDER_OPTIONS, TrackOptions
 from tracker.geometry import Array
-from tracker.limits import MAX_TIME_S, MAX_TRACK_ROWS, MIN_SCAN_GAP_S
+from tracker.limits import MAX_TIME_S
 from tracker.precision import Rounding, rounding_steps
 from tracker.projection import Origin
 from tracker.report import Report
 
-# A degree of latitude, near enough to say how finely a position was rounded.
+# A degree of latitude, near enough to size a rounding or a jump.
 _DEGREE_M = 111_200.0
 
 
@@ -58,8 +58,11 @@ class Numbers:
     def rounding(self, row: int) -> Rounding:
         return Rounding(self.state[row], self.matrix[row], self.ellipse[row])
 
-    def flat(self, row: int) -> Array:
-        return np.concatenate([self.state[row], self.matrix[row].ravel(), self.ellipse[row]])
+    def flat(self, rows: Any) -> Array:
+        """All the numbers of a row, or of each of several."""
+        state = self.state[rows]
+        matrix = self.matrix[rows].reshape(*state.shape[:-1], 16)
+        return np.concatenate([state, matrix, self.ellipse[rows]], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,35 @@ class Updates:
     in_degrees: bool
     place: Callable[[int], str]
     time_zone: tzinfo | None = None
+
+    def last(self) -> "Updates":
+        """The last row alone."""
+        if len(self.times) == 1:
+            return self
+        place, row = self.place(len(self.times) - 1), slice(-1, None)
+        numbers, steps = self.numbers[row], self.steps and self.steps[row]
+        return Updates(
+            self.names[row], self.times[row], numbers, steps, self.in_degrees, lambda _: place
+        )
+
+    def jumps(self, earlier: Any, later: Any) -> Array:
+        """(n, 4) in metres, how far each later row is from the earlier, moved on to its time."""
+        before, after = self.numbers.state[earlier], self.numbers.state[later]
+        with np.errstate(all="ignore"):
+            jumps = after - before
+            if self.in_degrees:
+                jumps[:, 0] = ((jumps[:, 0] + 180) % 360 - 180) * np.cos(np.radians(after[:, 1]))
+                jumps[:, :2] *= _DEGREE_M
+            jumps[:, :2] -= before[:, 2:] * (self.times[later] - self.times[earlier])[:, None]
+        return jumps
+
+
+def joined(*parts: Updates) -> Updates:
+    """Some rows together, to compare them."""
+    arrays = zip(*((p.times, *vars(p.numbers).values()) for p in parts), strict=True)
+    times, *numbers = map(np.concatenate, arrays)
+    names = [name for part in parts for name in part.names]
+    return replace(parts[0], names=names, times=times, numbers=Numbers(*numbers), steps=None)
 
 
 def in_our_units(
@@ -111,29 +143,16 @@ def check_covariance_order(matrices: Array, options: TrackOptions) -> None:
     """Refuse covariances whose second element is surely a velocity, and their third a position."""
     first, second, third, fourth = np.diagonal(matrices, axis1=1, axis2=2).T
     is_swapped = np.minimum(first, third) / 10 > np.maximum(second, fourth)
-    if options.state_order is None and is_swapped.mean() > 0.5:
+    if is_swapped.mean() > 0.5:
+        doubt_order("the covariance's third variance is far above its second", options)
+
+
+def doubt_order(finding: str, options: TrackOptions) -> None:
+    if options.state_order is None:
         raise InputError(
-            "the covariance's third variance is far above its second, which looks like the order "
-            f"x, vx, y, vy; expected {ORDER_OPTIONS}"
+            f"{finding}, which looks like the order x, vx, y, vy; expected {ORDER_OPTIONS}"
         )
-
-
-def reports_of(updates: Updates) -> Iterator[Report]:
-    """Track by track, a report for each update but the first, on all the times up to it."""
-    if len(updates.times) > MAX_TRACK_ROWS:
-        raise InputError(f"has more than {MAX_TRACK_ROWS:,} rows, which is the limit")
-    check_times(updates)
-    tracks: dict[str, list[int]] = {}
-    for row, name in enumerate(updates.names):
-        tracks.setdefault(name, []).append(row)
-    tracks = {name: _in_time_order(updates, rows) for name, rows in tracks.items()}
-    if short := [name for name, rows in tracks.items() if len(rows) < 2]:
-        if len(short) == len(tracks):
-            raise InputError("holds one update of each track; expected two or more")
-        log.warning("%d track(s) have one update and are left out: %s", len(short), quoted(short))
-    for rows in tracks.values():
-        times, origin = updates.times[rows], origin_of(updates, rows[0])
-        yield from reports_at(updates, rows[1:], times, origin)
+    warn("a velocity is as large as a position, or as unsure; check the option --state-order")
 
 
 def check_times(updates: Updates) -> None:
@@ -180,27 +199,6 @@ def reports_at(
         yield report
 
 
-def repeat_fault(earlier: str) -> InputError:
-    return InputError(
-        f"repeats the time of {earlier} with other numbers; expected one update at each time, or "
-        "the name of each one's track"
-    )
-
-
-def _in_time_order(updates: Updates, rows: list[int]) -> list[int]:
-    """Without exact repeats. A prior may share the first time, which is all that is used of it."""
-    kept: list[int] = []
-    for row in sorted(rows, key=updates.times.__getitem__):
-        if not kept or updates.times[row] - updates.times[kept[-1]] >= MIN_SCAN_GAP_S:
-            kept.append(row)
-        elif len(kept) > 1 and not np.array_equal(
-            updates.numbers.flat(row), updates.numbers.flat(kept[-1]), equal_nan=True
-        ):
-            with located(updates.place(row)):
-                raise repeat_fault(updates.place(kept[-1]))
-    return kept
-
-
 def _on_grid(numbers: Numbers, steps: Numbers, origin: Origin) -> tuple[Numbers, Numbers]:
     """With J = k R(gamma), for the grid's scale k and convergence gamma: J v, and J P J'."""
     longitudes, latitudes = numbers.state[:, :2].T
@@ -208,23 +206,30 @@ def _on_grid(numbers: Numbers, steps: Numbers, origin: Origin) -> tuple[Numbers,
     angle, scale = origin.convergence(points), origin.scale(points)
     cos, sin = scale * np.cos(angle), scale * np.sin(angle)
     turn = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
+    degree = np.ones((len(points), 4))
+    degree[:, 0], degree[:, 1] = _DEGREE_M * np.cos(np.radians(latitudes)), _DEGREE_M
+    placed, steps = turned(
+        numbers, replace(steps, state=steps.state * degree), np.stack([turn, turn], axis=1)
+    )
+    placed.state[:, :2] = points
+    placed.ellipse[:, :2] *= scale[:, None]
+    placed.ellipse[:, 2] -= np.degrees(angle)
+    return placed, steps
+
+
+def turned(numbers: Numbers, steps: Numbers, jacobians: Array) -> tuple[Numbers, Numbers]:
+    """The numbers and their steps, given (n, 2, 2, 2) a J for the position and the velocity."""
 
     def carried(values: Numbers, jacobian: Array) -> Numbers:
         # Block by block, so that a position block sent alone is not lost among the NaNs.
         blocks = values.matrix.reshape(-1, 2, 2, 2, 2)
-        matrix = np.einsum("nij,najbk,nlk->naibl", jacobian, blocks, jacobian).reshape(-1, 4, 4)
-        state = np.einsum("nij,naj->nai", jacobian, values.state.reshape(-1, 2, 2)).reshape(-1, 4)
+        matrix = np.einsum("naij,najbk,nblk->naibl", jacobian, blocks, jacobian).reshape(-1, 4, 4)
+        state = np.einsum("naij,naj->nai", jacobian, values.state.reshape(-1, 2, 2)).reshape(-1, 4)
         return Numbers(state, (matrix + matrix.transpose(0, 2, 1)) / 2, values.ellipse.copy())
 
-    placed = carried(numbers, turn)
-    placed.state[:, :2] = points
-    placed.ellipse[:, :2] *= scale[:, None]
-    placed.ellipse[:, 2] -= np.degrees(angle)
+    placed = carried(numbers, jacobians)
     if np.isnan(placed.matrix).sum() > np.isnan(numbers.matrix).sum():
-        log.warning("a 2 x 2 block of the covariance that lacks an entry cannot be used in degrees")
-    degree = np.ones((len(points), 4))
-    degree[:, 0], degree[:, 1] = _DEGREE_M * np.cos(np.radians(latitudes)), _DEGREE_M
-    steps = replace(steps, state=steps.state * degree)
+        warn("a 2 x 2 block of the covariance lacks an entry, so it is not used")
     # Rounding errors are independent, so their squares add.
-    squares = carried(steps * steps, turn**2)
+    squares = carried(steps * steps, jacobians**2)
     return placed, Numbers(np.sqrt(squares.state), np.sqrt(squares.matrix), steps.ellipse)

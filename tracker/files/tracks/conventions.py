@@ -1,0 +1,193 @@
+"""Whether a track's own jumps bear out the way that its covariance or ellipse was read.
+
+A Kalman update moves the state by K v, with the gain K = P H' / R. So the jump is small beside
+the ellipse, and for a sensor of position its velocity part is P_vp inv(P_pp) times its position
+part. A covariance in another order, or an angle from another axis, breaks both.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.errors import InputError
+from tracker.files.text import warn
+from tracker.files.tracks.options import ORIENTATIONS, TrackOptions
+from tracker.files.tracks.updates import Numbers
+from tracker.geometry import Array
+
+_NORTH_FIRST = "y,x,vy,vx"
+_ORDERS = (_NORTH_FIRST, "x,vx,y,vy", "y,vy,x,vx", "vx,vy,x,y")
+# One reading beats another if this many jumps, and a twentieth of all, favour it, and this many
+# times fewer favour the other. It was set on simulated filters of bearings, of range and of both.
+_VOTES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Rival:
+    """Another way to read the file, and what a message says of it.
+
+    Attributes
+    ----------
+    is_likely : the header suggests it, so the jumps must rule it out
+    is_overruled : an option says that it is not so
+    """
+
+    matrices: Array
+    meaning: str
+    remedy: str
+    is_likely: bool
+    is_overruled: bool
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a header leaves open.
+
+    Attributes
+    ----------
+    is_numbered : the covariance's columns have numbers, and not the names of elements
+    is_north_first : they do, and the state's columns put north before east
+    has_angle_unit : the ellipse's orientation has a unit, in its header or by an option
+    """
+
+    options: TrackOptions
+    is_numbered: bool = True
+    is_north_first: bool = False
+    has_angle_unit: bool = True
+
+    def check(self, jumps: Array, sent: Numbers, is_last: bool = True) -> bool:
+        """Refuse a reading that the (n, 4) jumps contradict. If an option chose it, only warn.
+
+        Returns False while the header raises a doubt that the jumps have not settled, and
+        refuses that too if no more will come.
+        """
+        if np.isnan(sent.ellipse).all():
+            ours, rivals = sent.matrix, list(self._other_orders(sent.matrix))
+            subject = "covariance"
+        else:
+            ours, rivals = _as_matrices(sent.ellipse), list(self._other_angles(sent.ellipse))
+            subject = "ellipse"
+        with np.errstate(all="ignore"):
+            leads = [_lead(jumps, rival.matrices, ours) for rival in rivals]
+        if max(leads) > 0:
+            best = rivals[int(np.argmax(leads))]
+            finding = f"the estimate's jumps fit its {subject} only if {best.meaning}"
+            if best.is_overruled:
+                warn("%s; it is read as the options say", finding)
+                return True
+            raise InputError(f"{finding}; expected {best.remedy}")
+        for rival, lead in zip(rivals, leads, strict=True):
+            if rival.is_likely and not lead and not _are_alike(rival.matrices, ours):
+                if is_last:
+                    raise InputError(
+                        f"the {subject} is in doubt, since it may be that {rival.meaning}; "
+                        f"expected {rival.remedy}"
+                    )
+                return False
+        return True
+
+    def _other_orders(self, matrices: Array) -> Iterator[_Rival]:
+        is_open = not (self.options.state_order or "p11" in self.options.columns)
+        for order in _ORDERS:
+            places = TrackOptions(state_order=order).state_places()[0]
+            meaning = f"its order is {order.replace(',', ', ')}"
+            if order == _NORTH_FIRST:
+                meaning = "it has north before east"
+            yield _Rival(
+                matrices[:, places][:, :, places],
+                meaning if is_open else "it is in another order",
+                f"the option --state-order {order}, or --state-order x,y,vx,vy if it is not so"
+                if self.is_numbered
+                else "the option --covariance-columns, with the variance to the east first",
+                is_open and self.is_north_first and order == _NORTH_FIRST,
+                not is_open,
+            )
+
+    def _other_angles(self, ellipses: Array) -> Iterator[_Rival]:
+        given = self.options.orientation_from or "north"
+        zero, sign, _ = ORIENTATIONS[given]
+        written = sign * (ellipses[:, 2] - zero)
+        may_be_radians = not self.has_angle_unit and np.nanmax(np.abs(written)) < 2 * np.pi + 0.01
+        for in_radians in (False, True)[: 1 + may_be_radians]:
+            for name, (zero, sign, words) in ORIENTATIONS.items():
+                angles = zero + sign * (np.degrees(written) if in_radians else written)
+                meaning = f"its angle is in {'radians' if in_radians else 'degrees'} {words}"
+                remedy = f"the option --orientation-from {name}, or {given} if it is not so"
+                if in_radians:
+                    remedy = "the option --orientation-unit rad or deg"
+                    remedy += f", and --orientation-from {name}" * (name != given)
+                yield _Rival(
+                    _as_matrices(np.column_stack([ellipses[:, :2], angles])),
+                    meaning,
+                    remedy,
+                    in_radians and name == given,
+                    not in_radians and self.options.orientation_from is not None,
+                )
+
+
+def _as_matrices(ellipses: Array) -> Array:
+    angles = np.radians(ellipses[:, 2])
+    sin, cos = np.sin(angles), np.cos(angles)
+    axes = np.array([[sin, cos], [cos, -sin]]).transpose(2, 0, 1) * ellipses[:, None, :2]
+    matrices = np.full((len(ellipses), 4, 4), np.nan)
+    with np.errstate(all="ignore"):
+        matrices[:, :2, :2] = axes @ axes.transpose(0, 2, 1)
+    return matrices
+
+
+def _are_alike(one: Array, other: Array) -> bool:
+    with np.errstate(all="ignore"):
+        variances = np.diagonal(one, axis1=1, axis2=2)
+        scale = np.sqrt(variances[:, :, None] * variances[:, None])
+        return not (np.abs(one - other) > 0.01 * scale).any()
+
+
+def _lead(jumps: Array, rival: Array, ours: Array) -> float:
+    """Above zero if the jumps clearly favour the rival matrices, and below if they favour ours."""
+    (their_size, their_miss), (our_size, our_miss) = _misfits(jumps, rival), _misfits(jumps, ours)
+
+    def verdict(theirs: Array, mine: Array) -> float:
+        for sign, won, lost in ((1, theirs.sum(), mine.sum()), (-1, mine.sum(), theirs.sum())):
+            if won >= max(_VOTES, len(jumps) / 20, _VOTES * lost):
+                return float(sign * won / len(jumps))
+        return 0.0
+
+    def coupled(miss: Array, other: Array) -> Array:
+        # Agreement to four digits is no chance, so one such jump is enough.
+        return (other > np.maximum(10 * miss, 0.01)) * np.where(miss < 1e-4, _VOTES, 1)
+
+    def outside(size: Array, other: Array) -> Array:
+        # A filter's first jumps are large in any case.
+        return size > np.maximum(4 * other, max(0.5, 32 / len(jumps)))
+
+    if lead := verdict(coupled(their_miss, our_miss), coupled(our_miss, their_miss)):
+        return lead
+    # Sizes can be compared only between ellipses of one area, as a turned or mirrored one is.
+    areas = [np.linalg.det(np.nan_to_num(matrices[:, :2, :2])) for matrices in (rival, ours)]
+    if not np.allclose(areas[0], areas[1], rtol=1e-3, atol=0):
+        return 0.0
+    gains = np.log(our_size / their_size)
+    gains = gains[np.isfinite(gains)]
+    if lead := verdict(outside(our_size, their_size), outside(their_size, our_size)):
+        return float(np.sign(lead) * np.logaddexp(0, gains.mean()))
+    # A radar's jumps have the shape of its ellipse. Those of a very long one may run across it.
+    is_plump = np.median(areas[1] / np.trace(ours[:, :2, :2], axis1=1, axis2=2) ** 2) > 0.01
+    if (
+        is_plump
+        and len(gains) > 30
+        and abs(gains.mean()) > 0.1 + 4 * gains.std() / len(gains) ** 0.5
+    ):
+        return float(gains.mean())
+    return 0.0
+
+
+def _misfits(jumps: Array, matrices: Array) -> tuple[Array, Array]:
+    """Each jump's squared size in units of its ellipse, and its velocity's miss from 0 to 1."""
+    (a, b), (_, d) = matrices[:, :2, :2].transpose(1, 2, 0)
+    east, north = jumps[:, :2].T
+    pull = np.column_stack([d * east - b * north, a * north - b * east]) / (a * d - b * b)[:, None]
+    expected, seen = np.einsum("nij,nj->ni", matrices[:, 2:, :2], pull), jumps[:, 2:]
+    sizes = np.einsum("ni,ni->n", pull, jumps[:, :2])
+    miss = np.hypot(*(seen - expected).T) / (np.hypot(*seen.T) + np.hypot(*expected.T))
+    return np.where(sizes > 0, sizes, np.nan), miss
