@@ -34,12 +34,12 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from sim.auditing import PublishedAudit, audit_published
-    from sim.chain.comparison import Comparison, PolicyTrial
-    from sim.chain.conclusion import Finding
+    from sim.auditing.comparison import Comparison, PolicyTrial
+    from sim.auditing.conclusion import Finding
+    from sim.auditing.tracks import AuditedTrack
     from sim.chain.listening import Intercept
-    from sim.chain.published import AuditedTrack
     from sim.plotting import plot_identification
+    from sim.published import PublishedAudit, audit_published
     from sim.running import Run, audit, run
     from sim.settings.scenario import (
         Channel,
@@ -60,11 +60,11 @@ else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
-            "auditing": "PublishedAudit audit_published",
-            "chain.comparison": "Comparison PolicyTrial",
-            "chain.conclusion": "Finding",
+            "published": "PublishedAudit audit_published",
+            "auditing.comparison": "Comparison PolicyTrial",
+            "auditing.conclusion": "Finding",
             "chain.listening": "Intercept",
-            "chain.published": "AuditedTrack",
+            "auditing.tracks": "AuditedTrack",
             "plotting": "plot_identification",
             "running": "Run audit run",
             "settings.scenario": "Scenario load_scenario "

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eavesdropper import Identification
-from sim.chain.outcome import Outcome
-from sim.chain.published import AuditedTrack
+from sim.auditing.outcome import Outcome
+from sim.auditing.tracks import AuditedTrack
 from sim.chain.scoring import path_error
 from sim.outputs.wording import headline
 from sim.settings.plain import require_among

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
+from sim.auditing.outcome import Outcome
 from sim.chain.exchange import Exchange, Progress, report_times
-from sim.chain.frames import run_frame
-from sim.chain.outcome import Outcome
 from sim.chain.publishing import policy_of
 from sim.chain.trackers import Checked, OwnTracker, built_in, name_of
+from sim.outputs.frames import run_frame
 from sim.outputs.run_files import write_messages, write_run
 from sim.outputs.summaries import run_facts, run_headline
 from sim.plotting import plot_run, plot_run_on

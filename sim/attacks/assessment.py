@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from sim.attacks.cases import Case
+from sim.attacks.clues import Clues, clues_in, of_target_alone, with_true_target
 from sim.attacks.regressor import Regressor
-from sim.chain.clues import Clues, clues_in, of_target_alone, with_true_target
 from sim.chain.scoring import line_error_deg
 from tracker.geometry import Array, as_complex, path_positions, wrap
 

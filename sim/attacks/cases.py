@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim.auditing.messages import Messages
 from sim.chain.channel import transmit
-from sim.chain.clues import Messages
 from sim.chain.exchange import windows
 from sim.chain.publishing import policy_of
 from sim.chain.scoring import nees_of, position_error

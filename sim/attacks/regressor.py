@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.chain.clues import Clues
+from sim.attacks.clues import Clues
 from tracker import InputError
 from tracker.geometry import TWO_PI, Array, wrap
 

@@ -15,7 +15,7 @@ _POLICY_EFFECTS = {
     "fewer": "sends one report in {every:,}",
     "noise": "adds fresh noise of strength {strength:g} to each estimate, and sends a circle in "
     "place of the tracker's ellipse",
-    "mask": "adds noise of strength {strength:g} that hides the line of sight and does not average "
+    "mask": "adds noise of strength {strength:g} that blurs the line of sight and does not average "
     "away, and sends a circle in place of the tracker's ellipse",
 }
 _PARTS = {"position": "position block", "diagonal": "diagonal"}

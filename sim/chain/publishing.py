@@ -34,6 +34,6 @@ def policy_of(settings: PolicySettings, seed: int, draw: int = 0) -> Policy:
 def protected(report: Report, protector: Protector) -> Report | None:
     """A report's message, kept on the report's grid, since that is where it is scored."""
     if report.origin is None:
-        return protector.apply(report)
-    message = protector.apply(replace(report, origin=None))
+        return protector._apply_quietly(report)
+    message = protector._apply_quietly(replace(report, origin=None))
     return message and replace(message, origin=report.origin)

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from sim import audit, audit_published
-from sim.auditing import PublishedAudit
-from sim.chain.comparison import NOTE
-from sim.chain.outcome import Outcome
+from sim.auditing.comparison import NOTE
+from sim.auditing.outcome import Outcome
 from sim.cli.options import (
     SEARCH_OPTIONS,
     bounds_from,
@@ -29,6 +28,7 @@ from sim.cli.usage.reading import add_report_reading
 from sim.outputs.advice import policy_table
 from sim.outputs.run_files import check_audit_folder, check_published_audit_folder, writing_audit
 from sim.outputs.summaries import track_facts
+from sim.published import PublishedAudit
 from tracker import InputError, Report, check_fit, read_reports
 from tracker.display import counted
 from tracker.errors import log

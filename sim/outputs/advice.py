@@ -1,6 +1,6 @@
 """An audit's comparison of the policies, in words."""
 
-from sim.chain.comparison import Comparison
+from sim.auditing.comparison import Comparison
 from tracker.units import metres
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eavesdropper import Identification
-from sim.chain.outcome import Outcome
+from sim.auditing.outcome import Outcome
 from tracker import Report
 from tracker.fisher import is_singular
 from tracker.geometry import Array, bearing, direction, length

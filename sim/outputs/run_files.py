@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sim.chain.outcome import Outcome
-from sim.chain.published import PublishedOutcome
+from sim.auditing.outcome import Outcome
+from sim.auditing.tracks import PublishedOutcome
 from sim.outputs.ownership import check_folder, replacing_set
 from tracker.files.csv_files import scans_as_csv
 from tracker.files.text import PathLike, write_text

@@ -3,9 +3,9 @@
 import numpy as np
 
 from eavesdropper import Identification
+from sim.auditing.outcome import Outcome
+from sim.auditing.tracks import AuditedTrack, PublishedOutcome
 from sim.chain.link import policy_effect
-from sim.chain.outcome import Outcome
-from sim.chain.published import AuditedTrack, PublishedOutcome
 from sim.chain.scoring import position_error
 from sim.outputs.wording import headline, listed, search_limits, warnings_of
 from tracker.display import counted

@@ -19,8 +19,8 @@ _DETECTION = {
 }
 _VERDICT = {
     "Verdict": "The eavesdropper's own judgement. Identified: one track fits, within a stated "
-    "radius. Ambiguous: a few distinct tracks fit. Unobservable: the messages do not fix the "
-    "track. No fit: none of its models explains them.",
+    "radius. Ambiguous: a few distinct tracks fit. Unobservable: its models do not fix the "
+    "track from the messages. No fit: none of its models explains them.",
     "RSPE": "Root-square position error: the distance from the eavesdropper's track to the true "
     "one, averaged over the scans.",
     "95% radius and band": "The RSPE that the eavesdropper expects to stay within in 95% of cases, "
@@ -80,8 +80,8 @@ _ATTACKS = {
     "its distance from the target.",
 }
 _AUDIT = {
-    "Exposed, not exposed, inconclusive": "The audit's conclusion, which unlike the verdict draws "
-    "on your real track. The rule is above.",
+    "Exposed, inconclusive": "The audit's conclusion, which unlike the verdict draws on your real "
+    "track. Inconclusive means that we could not tell, and not that you are hidden.",
     "Course and speed": "The target's, as the last report estimates them, with the 95% interval "
     "that its matrix implies. The course is clockwise from north, which is true north where "
     "positions have a latitude and longitude.",
@@ -89,7 +89,8 @@ _AUDIT = {
     "distance by which it moves the estimate, and the median standard deviation that its messages "
     "state along their longest axis.",
     "Ellipse misses, scatter misses": "The angle from your line of sight to the long axis of the "
-    "last ellipse, and to the line along which the estimates scatter. Small angles give you away.",
+    "last ellipse, and to the line along which the estimates scatter. An angle near 0° or 90° "
+    "gives you away.",
 }
 
 RUN_TERMS = _CHAIN | _CHANNEL | _POLICY | _VERDICT | _RECORD | _TARGET | _DETECTION | _TRACKERS

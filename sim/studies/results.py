@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sim.chain.frames import typed_frame
+from sim.outputs.frames import typed_frame
 from sim.plotting import showable
 from sim.settings.plain import require_among
 from sim.studies.attacking import read_attacks

@@ -18,6 +18,7 @@ from tracker.geometry import Array, path_positions
 from tracker.projection import Origin
 
 OwnTrack = PathLike | Scans | Array
+_TIME_ZONES_S = 15 * 3600
 
 
 def read_own_track(source: OwnTrack, vessel: str | None, options: CsvOptions) -> Recording:
@@ -77,6 +78,14 @@ def on_grid(
         places = positions_astern(np.column_stack([times, places]), times, astern_m)
     kept = np.unique(np.clip(times, first, last))
     return np.column_stack([kept, path_positions(np.column_stack([times, places]), kept)])
+
+
+def around(own: Recording, span: Array, theirs: Origin | None, given: Origin | None) -> Array:
+    """As `on_grid`, with as much more of the track as a clock in another time zone would need."""
+    try:
+        return on_grid(own, span + np.array([-1, 1]) * _TIME_ZONES_S, theirs, given or theirs)
+    except InputError:
+        return on_grid(own, span, theirs, given or theirs)
 
 
 def _projected(degrees: Array, grid: Origin) -> Array:

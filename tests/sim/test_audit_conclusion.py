@@ -7,10 +7,9 @@ import pytest
 import sim
 from eavesdropper import Identification
 from eavesdropper.result import Candidate
-from sim.chain.conclusion import conclude
 from sim.chain.scoring import sight_line_misses
 from tests import reference
-from tracker import Sensor
+from tracker import Report, Sensor
 
 LOG = reference.ROOT / "examples" / "sonar-log.csv"
 OWN = np.array([[0.0, 0, 0], [100, 500, 0]])
@@ -35,17 +34,18 @@ def lines_at(degrees):
         ("no_fit", {"waypoints": off_by(900)}, "exposed"),
         ("no_fit", {"waypoints": off_by(1100)}, "inconclusive"),
         ("no_fit", {"lines_of_sight": lines_at(179)}, "exposed"),
-        ("unobservable", {"lines_of_sight": lines_at(3)}, "not_exposed"),
-        ("unobservable", {"waypoints": off_by(1100)}, "not_exposed"),
+        ("unobservable", {"lines_of_sight": lines_at(3)}, "inconclusive"),
+        ("unobservable", {"waypoints": off_by(1100)}, "inconclusive"),
         ("ambiguous", {"waypoints": off_by(9e3), "alternatives": (Candidate(OWN, 1),)}, "exposed"),
     ],
 )
 def test_the_rule(verdict, fields, conclusion):
     answer = Identification(track="t", verdict=verdict, **fields)
     later = Identification(track="t", verdict="unobservable")
-    assert conclude([answer], ESTIMATES, OWN, OWN[:, 0]).conclusion == conclusion
-    stays = conclude([answer, later], ESTIMATES, OWN, OWN[:, 0]).conclusion == "exposed"
-    assert stays == (conclusion == "exposed")
+    report = Report("t", OWN[:, 0], [500, 1e4, 500, 1e4], np.eye(4))
+    for last, earlier in ((answer, []), (later, [(50, answer)])):
+        track = sim.AuditedTrack(last, report, ESTIMATES, OWN[:, 0], OWN, [], [], [], earlier.copy)
+        assert track.finding.conclusion == conclusion
 
 
 def test_how_near_lines_of_sight_pass():

@@ -69,7 +69,7 @@ def test_published_reports_are_heard_again_in_time_order(heard_until):
 
 
 def test_a_stream_too_long_to_keep_still_plays_to_its_end(heard_until, monkeypatch):
-    monkeypatch.setattr("sim.auditing.MOST_BYTES", 7000)
+    monkeypatch.setattr("sim.auditing.recording.MOST_BYTES", 7000)
     (track,) = sim.audit_published(PAPER_II, reference.stream(PAPER_II)).tracks
     (shown,) = json.loads(timelines([stream_of_track(track)]))
     assert [bool(message["text"]) for message in shown["messages"]] == [True] * 3 + [False] * 8

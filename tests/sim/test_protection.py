@@ -11,7 +11,8 @@ import pytest
 
 import sim
 from sim.attacks.cases import Tracked, publish
-from sim.chain.clues import Messages, clues_in
+from sim.attacks.clues import clues_in
+from sim.auditing.messages import Messages
 from sim.settings.scenario import Channel, Policy
 from sim.studies.plan import load_plan
 from tests import other_trackers as other
@@ -63,7 +64,7 @@ def test_a_run_sends_the_policys_messages_and_scores_them():
     assert [i.message for i in run.intercepts] == [m.to_json() for m in run.published]
     summary = run.summary()
     assert "likelihood" not in run.intercepts[-1].message and summary["published_nees"] < 20
-    assert summary["conclusion"] == "not_exposed" and "no proof" in summary["conclusion_reason"]
+    assert summary["conclusion"] == "inconclusive" and "no proof" in summary["conclusion_reason"]
     circle = sim.run("paper-ii", changes=SCHEDULE | {"policy.name": "circle"})
     assert circle.conclusion == "exposed" and "scatter" in circle.finding.reason
 

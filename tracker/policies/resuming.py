@@ -102,7 +102,7 @@ def finished(torn: Torn, draws: Sequence[Sent]) -> Sent:
         state = to_frame @ y
         known = np.array([*map(_spliced, torn.numbers, state), *state[len(torn.numbers) :]])
         spread = np.abs(to_frame) @ np.sqrt(envelope.diagonal()).repeat(2)
-        if (distance := np.linalg.norm((known - state) / spread)) < least:
+        if (distance := float(np.linalg.norm((known - state) / spread))) < least:
             y, least = np.linalg.solve(to_frame, known), distance
             best = replace(draw, time=torn.time, y=y, envelope=envelope, message=None)
     return best

@@ -1,11 +1,14 @@
 """Signs that a stream is not the one passive track, on a steady clock, that the mask covers."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from tracker.geometry import Array
+from tracker.policies.estimate import Withheld, estimate_in
 from tracker.report import Report
 
 SEVERAL_TRACKS = (
@@ -28,7 +31,7 @@ _MISSED_TICKS = 2
 # Bearings shrink an ellipse's long axis only while the sensor turns, and a radar does so at every
 # update: by this factor in variance, this many times running.
 _SHRINKAGE, _UPDATES = 1.05, 8
-_MOST_FOLLOWED, _MOST_EARLIER_SCANS = 100, 16
+_MOST_FOLLOWED, _MOST_EARLIER_SCANS, _MOST_OVERHEARD = 100, 16, 2000
 
 
 class _Clock:
@@ -75,6 +78,7 @@ class Scope:
         self.limits: list[str] = []
         self._tracks: dict[int, _Followed] = {}
         self._clock: _Clock | None = None
+        self._overheard = 0
 
     def hear(self, track: str, report: Report, P: Array | None = None) -> None:
         """`P` is the report's covariance in position and velocity, if it has the tracker's own."""
@@ -95,6 +99,16 @@ class Scope:
             if is_seen and limit not in self.limits:
                 self.limits.append(limit)
 
+    def overhear(self, report: Report) -> None:
+        """As `hear`, for a report whose covariance has not been worked out."""
+        P = None
+        # A radar shows itself in a track's first updates.
+        if self._overheard < _MOST_OVERHEARD:
+            self._overheard += 1
+            with suppress(Withheld, np.linalg.LinAlgError), np.errstate(all="ignore"):
+                P = estimate_in(report).P
+        self.hear(report.track, report, P)
+
     def _add_times(self, times: Array, previous: float) -> None:
         # Of only two times the first is the track's start, which may be many scans back.
         recent = times[-_MOST_EARLIER_SCANS if len(times) > 2 else -1 :].tolist()
@@ -103,6 +117,14 @@ class Scope:
             if time > previous:
                 self._clock.add(time, time - previous)
                 previous = time
+
+
+def limits_of(reports: Iterable[Report]) -> list[str]:
+    """What the mask would not cover of some reports."""
+    scope = Scope()
+    for report in reports:
+        scope.overhear(report)
+    return scope.limits
 
 
 def _shrinks(before: Array, after: Array, seconds: float) -> bool:

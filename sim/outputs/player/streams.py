@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eavesdropper import Identification
-from sim.chain.outcome import Outcome
-from sim.chain.published import AuditedTrack
+from sim.auditing.outcome import Outcome
+from sim.auditing.tracks import AuditedTrack
 from sim.chain.scoring import path_error
 from sim.outputs.geometry import grid_of
 from sim.outputs.summaries import run_reason

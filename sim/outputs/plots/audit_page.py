@@ -8,10 +8,10 @@ import numpy as np
 import tomli_w
 
 from eavesdropper import Identification
-from sim.chain.comparison import NOTE
-from sim.chain.conclusion import RULE, Finding
-from sim.chain.outcome import Outcome
-from sim.chain.published import AuditedTrack, PublishedOutcome
+from sim.auditing.comparison import NOTE
+from sim.auditing.conclusion import RULE, Finding
+from sim.auditing.outcome import Outcome
+from sim.auditing.tracks import AuditedTrack, PublishedOutcome
 from sim.outputs.advice import policy_table
 from sim.outputs.geometry import course_and_speed, motion_95
 from sim.outputs.player.markup import player_of
@@ -68,6 +68,8 @@ def write_published_page(audit: PublishedOutcome, path: Path) -> None:
         name = clipped(audit.identification.track)
         lead += f" That is from {name}, the gravest of {len(tracks):,} tracks."
         parts.append(_every_track(tracks))
+    if (policy := audit.settings.get("policy", {}).get("name", "none")) != "none":
+        lead += f" This is of what the policy “{policy}” would have sent, not of your own messages."
     if 0 < gravest.coverage < 0.99:
         lead += f" Only the {gravest.coverage:.0%} of it that your positions cover is scored."
     for track in tracks[:_MOST_PLAYED]:

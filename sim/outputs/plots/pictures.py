@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from eavesdropper import Identification
-from sim.chain.outcome import Outcome
+from sim.auditing.outcome import Outcome
 from sim.outputs.geometry import grid_of
 from sim.outputs.plots.fonts import literal
 from sim.outputs.plots.records import bearings_figure, errors_figure

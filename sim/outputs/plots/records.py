@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sim.chain.outcome import Outcome
+from sim.auditing.outcome import Outcome
 from sim.chain.scoring import track_bearings
 from sim.outputs.plots.fonts import literal, with_fonts
 from sim.outputs.plots.style import (

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import tomli_w
 
-from sim.chain.outcome import Outcome
+from sim.auditing.outcome import Outcome
 from sim.outputs.player.markup import player_of
 from sim.outputs.player.streams import stream_of_run
 from sim.outputs.plots.page import Part, settings_part, write_page

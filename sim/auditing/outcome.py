@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from eavesdropper import Identification
-from sim.chain.comparison import Comparison, compare, sample
-from sim.chain.conclusion import MOST_HEARD, Finding, conclude
+from sim.auditing.comparison import Comparison, compare, sample
+from sim.auditing.conclusion import Finding
+from sim.auditing.tracks import MOST_HEARD, AuditedTrack
 from sim.chain.link import channel_effects, link_of, policy_effect
 from sim.chain.listening import Intercept
 from sim.chain.scoring import (
@@ -28,6 +29,7 @@ from tracker.files.reports import parse_report
 from tracker.fisher import fisher_information, is_singular
 from tracker.geometry import Array, path_positions
 from tracker.mlpda import alpha_of
+from tracker.policies.scope import limits_of
 
 FORMAT = "backbearing.summary/1"
 
@@ -92,7 +94,27 @@ class Outcome:
     @cached_property
     def comparison(self) -> Comparison:
         """What each policy would have done with the accepted reports."""
-        return compare(self.accepted_reports, self.scans.waypoints)
+        return self._track._comparison if self.accepted_reports else compare([], None)
+
+    @cached_property
+    def _track(self) -> AuditedTrack:
+        """The run as the audit of one published track."""
+        reports, own = self.accepted_reports, self.scans.waypoints
+        earlier = [(each.time, each.identification) for each in self.intercepts[:-1] if each.solved]
+        return AuditedTrack(
+            self.identification,
+            reports[-1],
+            np.array([(each.times[-1], *each.endpoints[1]) for each in reports]),
+            self.scans.times,
+            own,
+            reports,
+            [parse_report(each.message) for each in sample(self.intercepts, MOST_HEARD)],
+            [],
+            earlier.copy,
+            limits_of(reports),
+            # A user's tracker may have mixed up its axes or units.
+            own.copy if self.own_tracker else None,
+        )
 
     @property
     def identification(self) -> Identification:
@@ -120,10 +142,7 @@ class Outcome:
     def finding(self) -> Finding:
         """Whether the reports gave the platform away, with the grounds or what to check."""
         if self.intercepts:
-            answers = [i.identification for i in self.intercepts if i.solved]
-            estimates = np.array([(r.times[-1], *r.endpoints[1]) for r in self.accepted_reports])
-            heard = [parse_report(i.message) for i in sample(self.intercepts, MOST_HEARD)]
-            return conclude(answers, estimates, self.scans.waypoints, self.scans.times, heard)
+            return self._track.finding
         if self.published:
             reason = (
                 f"Of {counted(len(self.published), 'report')} published, none was overheard, so "
@@ -142,7 +161,7 @@ class Outcome:
 
     @property
     def conclusion(self) -> str:
-        """One of "exposed", "not_exposed" and "inconclusive"."""
+        """Either "exposed" or "inconclusive". No failed attack shows "not_exposed"."""
         return self.finding.conclusion
 
     def summary(self) -> dict[str, Any]:

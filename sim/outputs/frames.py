@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sim.chain.comparison import PolicyTrial
-from sim.chain.outcome import Outcome
-from sim.chain.published import PublishedOutcome
+from sim.auditing.comparison import PolicyTrial
+from sim.auditing.outcome import Outcome
+from sim.auditing.tracks import PublishedOutcome
 from sim.chain.scoring import answer_scores
 from sim.settings.plain import require_among
 from tracker.geometry import length, path_positions

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eavesdropper import Eavesdropper
-from sim.chain.comparison import MOST_REPORTS
+from sim.auditing.recording import Recording, Room, as_heard
+from sim.auditing.tracks import AuditedTrack, PublishedOutcome
 from sim.chain.exchange import Progress
-from sim.chain.frames import published_frame
-from sim.chain.published import AuditedTrack, PublishedOutcome
 from sim.chain.publishing import policy_of
-from sim.chain.recording import MOST_BYTES, Recording, as_heard
+from sim.outputs.frames import published_frame
 from sim.outputs.run_files import write_published_audit
 from sim.outputs.summaries import published_facts
 from sim.plotting import plot_audited
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Listener, Policy, Seed
 from sim.settings.tables import Section, assign, validated
-from sim.world.own_track import OwnTrack, on_grid, read_own_track, within
+from sim.world.own_track import OwnTrack, around, on_grid, read_own_track, within
 from tracker import InputError, Report
 from tracker.display import Summarised, counted, named
 from tracker.errors import quoted, require_between, suggestion
@@ -30,16 +29,13 @@ from tracker.files.dates import Time, describe_time
 from tracker.files.report_files import each_report
 from tracker.files.tables.options import CsvOptions
 from tracker.files.text import PathLike
-from tracker.geometry import Array
 from tracker.limits import MAX_TIME_S
+from tracker.policies.scope import Scope
 from tracker.projection import Origin, as_origin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-# Over all tracks. Each takes about a kilobyte.
-_MOST_REPORTS_KEPT = 100_000
 
 
 class PublishedAudit(Summarised, PublishedOutcome):
@@ -76,44 +72,6 @@ class _Settings(Section):
     seed: Seed = 0
     policy: Policy = Policy()
     eavesdropper: Listener = Listener()
-
-
-@dataclass
-class _Sample:
-    """Evenly spaced reports of a stream of any length."""
-
-    kept: list[Report] = field(default_factory=list)
-    count: int = 0
-    stride: int = 1
-
-    def add(self, report: Report, room: int) -> int:
-        """Returns how many more reports there is room for."""
-        before = len(self.kept)
-        if self.count % self.stride == 0 and room > 0:
-            # A third time is kept only to tell a report from the mask's, which has two.
-            self.kept.append(
-                replace(report, times=np.append(report.times[:-1][:2], report.times[-1]))
-            )
-            if len(self.kept) > MOST_REPORTS:
-                self.kept, self.stride = self.kept[::2], 2 * self.stride
-        self.count += 1
-        return room + before - len(self.kept)
-
-
-@dataclass
-class _Heard:
-    """What is kept of one track, within limits on memory."""
-
-    newest: Report
-    start: float
-    recording: Recording
-    estimates: list[tuple[float, ...]] = field(default_factory=list)
-    reports: _Sample = field(default_factory=_Sample)
-    messages: _Sample = field(default_factory=_Sample)
-
-    @property
-    def span(self) -> Array:
-        return np.array([self.start, self.newest.times[-1]])
 
 
 def audit_published(
@@ -161,7 +119,8 @@ def audit_published(
     offset = require_between("time_offset_s", time_offset_s, -MAX_TIME_S, MAX_TIME_S)
     own = within(read_own_track(own_track, vessel, CsvOptions(**reading)), start, end)
     own = replace(own, times=own.times + offset)
-    heard = _listen(listener, each_report(published), track, given, chosen)
+    scope = Scope()
+    heard = _listen(listener, scope, each_report(published), track, given, chosen)
 
     paths = {
         name: on_grid(own, each.span, each.newest.origin, given, sensor_astern_m)
@@ -183,10 +142,14 @@ def audit_published(
         estimates = np.array(each.estimates)
         times = np.unique([each.start, *estimates[:, 0], *each.newest.times])
         answer = listener.result(each_name)
-        earlier = partial(each.recording.earlier_answers, len(heard))
-        kept = each.reports.kept, each.messages.kept, each.recording.in_order(), earlier
+        path = paths.get(each_name)
+        kept = each.reports.kept, each.heard.kept, each.in_order()
+        earlier = partial(each.earlier_answers, len(heard))
+        whole = partial(around, own, each.span, each.newest.origin, given)
         tracks.append(
-            AuditedTrack(answer, each.newest, estimates, times, paths.get(each_name), *kept)
+            AuditedTrack(
+                answer, each.newest, estimates, times, path, *kept, earlier, scope.limits, whole
+            )
         )
     settings["time_offset_s"] = offset
     if given:
@@ -198,18 +161,19 @@ def audit_published(
 
 def _listen(
     listener: Eavesdropper,
+    scope: Scope,
     reports: Iterable[Report],
     track: str | None,
     origin: Origin | None,
     settings: _Settings,
-) -> dict[str, _Heard]:
-    heard: dict[str, _Heard] = {}
-    spare_bytes = MOST_BYTES
-    names, room, policy = set(), _MOST_REPORTS_KEPT, policy_of(settings.policy, settings.seed)
+) -> dict[str, Recording]:
+    heard: dict[str, Recording] = {}
+    names, room, policy = set(), Room(), policy_of(settings.policy, settings.seed)
     for report in reports:
         if not isinstance(report, Report):
             raise InputError(f"found {quoted(report)} among the reports; expected a tracker.Report")
         names.add(report.track)
+        scope.overhear(report)
         if track not in (None, report.track):
             continue
         if origin and not report.origin:
@@ -217,14 +181,8 @@ def _listen(
         if (message := policy(report)) is None:
             continue
         listener.add(as_heard(message))
-        blank = _Heard(report, report.times[0], Recording(settings.eavesdropper))
-        each = heard.setdefault(report.track, blank)
-        spare_bytes = each.recording.add(message, spare_bytes)
-        room = each.messages.add(message, each.reports.add(report, room))
-        each.start = min(each.start, report.times[0])
-        each.estimates.append((report.times[-1], *report.endpoints[1]))
-        if report.times[-1] > each.newest.times[-1]:
-            each.newest = report
+        blank = Recording(settings.eavesdropper, report)
+        heard.setdefault(report.track, blank).add(report, message, room)
     if not names:
         raise InputError("there are no reports; expected one or more")
     if not heard and (track is None or track in names):

@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sim.chain.clues import Messages
-from sim.chain.lines import line_misses
+from sim.auditing.messages import Messages, line_misses
 from sim.chain.publishing import protected
 from sim.settings.scenario import Policy
 from tracker import Report
@@ -16,6 +15,7 @@ from tracker.files.system import command_line
 from tracker.geometry import Array, as_complex
 from tracker.policies import POLICIES
 from tracker.policies.estimate import Withheld, is_masked, principal_variances
+from tracker.policies.scope import OFF_CLOCK
 
 Item = TypeVar("Item")
 
@@ -29,9 +29,9 @@ _HIDDEN_DEG = 18.0
 
 NOTE = (
     "The lines are the long axis of the last ellipse, and the line along which the estimates of "
-    "the target's start scatter. A blind guess misses by 45°. For random policies each figure is a "
-    "median over draws of the noise. These two attacks are the simplest, so a wide miss proves "
-    "nothing: on simulated streams, stronger ones beat every policy but the mask. To play the "
+    "the target's start scatter. A blind guess misses by 45°. A miss near 90°, as a radar's is, "
+    "gives away as much as one near 0°. For random policies each figure is a median over draws of "
+    "the noise. These two attacks are the simplest, so a wide miss proves nothing. To play the "
     "eavesdropper against one policy, audit again with --set policy.name=NAME."
 )
 
@@ -57,7 +57,7 @@ class PolicyTrial:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Summarised):
-    """Every policy on one track, and the strength of the mask to use, or None if it cannot work."""
+    """Every policy on one track, and the strength of the mask to use, or None if it will not do."""
 
     trials: list[PolicyTrial]
     strength: float | None
@@ -86,35 +86,53 @@ class Comparison(Summarised):
         return {"advice": self.reason, "command": self.command()}
 
 
-def compare(reports: Sequence[Report], own: Array | None) -> Comparison:
-    """Try each policy on one track's accepted reports. `own` is the real (k, 3) waypoints."""
+def compare(reports: Sequence[Report], own: Array | None, limits: Sequence[str] = ()) -> Comparison:
+    """Try each policy on one track's accepted reports.
+
+    `own` is the real (k, 3) waypoints, and `limits` what the mask would not cover of the stream.
+    """
+
+    def advice(strength: float | None, reason: str) -> Comparison:
+        # Uneven times may be no more than a logger's jitter, so they alone rule nothing out.
+        if set(limits) - {OFF_CLOCK}:
+            strength, reason = None, "Encrypt these reports, since no policy here is made for them."
+        return Comparison(trials, strength, " ".join([reason, *limits]))
+
+    trials: list[PolicyTrial] = []
     if not reports:
-        return Comparison([], None, "There are no reports to try the policies on.")
+        return advice(None, "There are no reports to try the policies on.")
     if all(map(is_masked, reports)):
-        return Comparison([], None, "These reports have the mask's form already.")
+        return advice(
+            None,
+            "These reports have the mask's form already. If the sensor must not be found, "
+            "encrypt them.",
+        )
     reports = sample(sorted(reports, key=lambda report: report.times[-1]), MOST_REPORTS)
     policies = [Policy.model_validate({"name": name}) for name in ("none", *POLICIES)]
-    trials = [_try(policy, reports, own)[0] for policy in policies[:-1]]
+    trials += [_try(policy, reports, own)[0] for policy in policies[:-1]]
     for strength in _STRENGTHS:
         policy = Policy(name="mask", strength=None if strength == 1 else strength)
         trial, refusal = _try(policy, sample(reports, _MOST_MASKED), own)
         trials.append(trial)
         if not trial.sent:
-            reason = (
-                f"The mask withholds every report, since {refusal}. No other policy hides you, so "
-                "mask the tracker's own estimates and full covariances, or encrypt."
+            return advice(
+                None,
+                f"The mask withholds every report, since {refusal}. Encrypt them. If this is one "
+                "passive track, you could mask the tracker's own estimates and full covariances.",
             )
-            return Comparison(trials, None, reason)
         if trial.scatter_miss_deg is None or trial.scatter_miss_deg > _HIDDEN_DEG:
-            reason = "Use the mask, on the tracker's own reports before any rounding."
-            if trial.sent < 1:
-                reason += f" It withholds {1 - trial.sent:.0%} of these, since {refusal}."
-            return Comparison(trials, strength, reason)
-    reason = (
-        "Even a strong mask leaves your line of sight in these reports, so the tracker's errors "
-        "are far beyond its covariance. Tune the tracker, or encrypt."
+            reason = (
+                "Encrypt if you can. If this one passive track must go out in the clear, use the "
+                "mask, on the tracker's own reports before any rounding. It still leaks the "
+                "target's rough range, and it does not cover a radar or several tracks."
+            )
+            withholds = f" It withholds {1 - trial.sent:.0%} of these, since {refusal}."
+            return advice(strength, reason + withholds * (trial.sent < 1))
+    return advice(
+        None,
+        "Even a strong mask leaves your line of sight in these reports, probably because the "
+        "tracker's errors are far beyond its covariance. Tune the tracker, or encrypt.",
     )
-    return Comparison(trials, None, reason)
 
 
 def _try(policy: Policy, reports: Sequence[Report], own: Array | None) -> tuple[PolicyTrial, str]:
