@@ -10,7 +10,7 @@ import numpy as np
 
 from sim.attacks.assessment import Assessment
 from sim.outputs.wording import clipped, listed
-from sim.studies.crossing import FEWEST_TRIALS, is_mostly_positive
+from sim.studies.crossing import FEWEST_TRIALS, is_mostly_positive, trend
 from sim.studies.curves import LEVELS, Curve, along, curves_along, effect
 from sim.studies.hiding import hiding_words
 from sim.studies.labels import key_words, name_and_unit, place_words, value_words
@@ -21,6 +21,7 @@ from tracker.display import counted
 from tracker.geometry import Array
 
 _MOST_NAMED = 4
+_BOTH_SIDES = "lies on both sides of that"
 _CAUSES = {
     Ending.TRACKER: "the tracker did not have the target in {}",
     Ending.UNHEARD: "no message was overheard in {}",
@@ -45,8 +46,8 @@ class Finding:
     def table(self, plan: Plan) -> list[list[str]]:
         """A row for each curve, under a header."""
         key, others = self.curves[0].key, self.curves[0].others
-        levels = [f"{level:.0%} at {key_words(key)}" for level in LEVELS]
-        return [[*["with"] * bool(others), "identification", *levels]] + [
+        titles = [f"trend with the {key_words(key)}", *(f"crosses {p:.0%}" for p in LEVELS)]
+        return [[*["curve"] * bool(others), *titles]] + [
             [
                 *[place_words(plan.grid, curve.others)] * bool(others),
                 curve.trend,
@@ -142,7 +143,8 @@ def _level_words(plan: Plan, curves: list[Curve], level: float) -> str:
     share = " on {:,} of the {:,} curves" * (list(sides.values()) != [len(curves)])
     rest = listed([side + share.format(n, len(curves)) for side, n in sides.most_common()])
     if not crossed:
-        return f"The trials show no crossing of {level:.0%} within the grid: the rate {rest}."
+        no = "no clear" if _BOTH_SIDES in sides else "no"
+        return f"The trials show {no} crossing of {level:.0%} within the grid: the rate {rest}."
     crossed.sort(key=lambda curve: curve.crossings[level][0])
     lowest, highest = (
         f"{_crossing_words(plan, curve, level)} with {place}".removesuffix(" with ")
@@ -160,7 +162,7 @@ def _side(curve: Curve, level: float) -> str:
     is_below = curve.hits.mean(axis=0) < level
     if is_below.all():
         return "stays below that"
-    return "lies on both sides of that" if is_below.any() else "never drops below that"
+    return _BOTH_SIDES if is_below.any() else "never drops below that"
 
 
 def _crossing_words(plan: Plan, curve: Curve, level: float) -> str:
@@ -193,6 +195,8 @@ def _key_words(plan: Plan, endings: Array, key: str, with_intervals: bool) -> st
     """A key's rates over all the settings of the others: each of a few, or else the extremes."""
     values, table = along(plan, endings, key)
     hits = (table == Ending.IDENTIFIED).transpose(2, 1, 0)
+    if trend(hits.sum(axis=2).T) == "no clear change":
+        return f"Identification depends on the {key_words(key)} at some settings of the other keys."
     ranked = np.argsort(hits.mean(axis=(1, 2)), kind="stable")
     is_short = len(ranked) <= _MOST_NAMED and not is_numeric(values)
     names = value_words(key, values)

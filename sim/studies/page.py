@@ -37,8 +37,9 @@ from tracker import InputError
 from tracker.display import counted
 
 _HALVES = (
-    "Each attack is fitted on half of the streams and scored on the other half, both ways round. "
-    "Errors are medians, and brackets are 95% intervals."
+    "An attack that learns is fitted on half of the streams and scored on the other half, both "
+    "ways round. The eavesdropper runs only on the trials, so it is ranked by the high end of its "
+    "interval. Errors are medians, and brackets are 95% intervals."
 )
 _CROSSINGS = (
     "Each row is one curve of the share of trials in which the platform is identified. A crossing "
@@ -93,7 +94,7 @@ def _write(store: Store, found: Digest, folder: Path) -> None:
         "trials that ended in an error": f"{found.errors:,}",
     }
     if found.false_tracks is not None:
-        facts["false tracks"] = f"{found.false_tracks:,}"
+        facts["trials that end on a false track"] = f"{found.false_tracks:,}"
         facts["identified from a false track, not counted"] = f"{found.identified_from_false:,}"
     _write_report(store, finding, facts, parts, _DATA, folder)
 

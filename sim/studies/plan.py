@@ -130,7 +130,7 @@ def _planned(
     fixed = _change_grid(grid, changes)
     plan = Plan(
         study.name,
-        study.description,
+        _described(study.description, changes, own),
         base.changed(fixed | _snr_beside_clutter(flattened(study.set), fixed, grid)),
         grid,
         study.trials,
@@ -145,6 +145,16 @@ def _planned(
             _require_kept(fixed, plan.base, scenario)
             report_times(build_world(scenario).times, scenario.tracker)
     return plan
+
+
+def _described(description: str, changes: dict[str, Any], own: dict[str, Any]) -> str:
+    """A description was written before the changes, and may speak of what they replace."""
+    if "scenario" in own:
+        changes = {"scenario": own["scenario"]} | changes
+    if not (description and changes) or "description" in own:
+        return description
+    made = "; ".join(f"{key} = {quoted(value)}" for key, value in changes.items())
+    return f"{description} That was written before these changes: {made}."
 
 
 def _gathered(table: dict[str, Any]) -> dict[str, Any]:

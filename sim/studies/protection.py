@@ -27,15 +27,14 @@ from sim.studies.plan import Plan, as_text
 from sim.studies.record import Record
 
 _NOTE = (
-    "Each point is one policy on one tracker, against attackers who hear one passive track. "
-    "Across is what it costs: the target's median error "
-    "in the messages over that in the tracker's own reports. Up is what it hides: the best "
-    "attack's median error over that of a control, which hears no message but knows the target's "
-    "true track and the population. The attacks are the eavesdropper, lines read from the ellipses "
-    "and from the scatter of the estimates, and a regressor trained under the same policy. Each "
-    "aims at the first scan and at the last report, and the figure shows whichever leaks more. "
-    "Bars are 95% bootstrap intervals, the dashed line is 80% of the control, and a number is "
-    "the mask's strength."
+    "Each point is one policy on one tracker, against attackers who hear one passive track. Across "
+    "is what it costs: the target's median error in the messages over that in the tracker's own "
+    "reports. Up is what it hides: the best attack's median error over that of a control, which "
+    "hears no message but knows the target's true track and the population. The attacks are the "
+    "eavesdropper, lines read from the ellipses and from the scatter of the estimates, and a "
+    "regressor trained under the same policy. The eavesdropper aims at the last report, and the "
+    "others at the first scan too. The figure shows whichever leaks more. Bars are 95% bootstrap "
+    "intervals, the dashed line is 80% of the control, and a number is the mask's strength."
 )
 _LOOKS = {
     "none": (INK, "o"),

@@ -181,3 +181,9 @@ def test_a_policy_is_judged_where_it_leaks_most():
 def test_a_rate_is_not_rounded_to_all_or_none():
     rates = [0, 0.04, 0.5, 37.6, 99.6, 100]
     assert list(map(percent, rates)) == ["0", "0.04", "0.5", "38", "99.6", "100"]
+
+
+def test_a_key_that_acts_both_ways_is_not_called_idle(tmp_path):
+    grid = {"tracker.method": ["ekf", "ukf"], "sonar.amplitudes": [True, False]}
+    results = made_up(tmp_path, grid, lambda _, a, b: HIT if (a == "ekf") == b else LOST)
+    assert "depends on the tracker at some settings of the other keys" in results.finding

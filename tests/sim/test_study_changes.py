@@ -75,3 +75,9 @@ def test_a_stored_study_is_changed_only_in_another_folder(cli):
     assert cli("study", "old/study.json", *change, "--out", "new").status == 0
     assert sim.load_study("new")["sonar.pd"].tolist() == [0.95]
     assert (Path("old/trials.csv").read_bytes(), Path("old/study.json").read_bytes()) == kept
+
+
+def test_a_description_says_what_was_changed_after_it_was_written():
+    plain = load_plan("precision", trials=2).description
+    changed = load_plan("precision", changes={"tracker.report_period_s": 5}).description
+    assert plain.endswith("20 s apart.") and changed.endswith("tracker.report_period_s = 5.")
