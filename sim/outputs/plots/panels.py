@@ -65,11 +65,15 @@ class MapFigure(TrueTypeFigure):
             zip(self.rows, self._captions, strict=True)
         ):
             top = height - index * row_height
-            used = 0.08 * scale
             has_room = row_height > 2.2 or not is_small
-            for text, size in ((title, 11.5), (note, 9.5)):
-                text.set(y=(top - used) / height, fontsize=size * scale)
-                used += self._wrap(text, has_room or text is title) + 0.04 * scale
+            # A page crops the caption off at its usual height, so a long one gets smaller letters.
+            for share in (1, 0.85, 0.7):
+                used = 0.08 * scale
+                for text, size in ((title, 11.5), (note, 9.5)):
+                    text.set(y=(top - used) / height, fontsize=size * scale * share)
+                    used += self._wrap(text, has_room or text is title) + 0.04 * scale
+                if is_small or used <= CAPTION_HEIGHT * scale:
+                    break
             used = used if is_small else max(used, CAPTION_HEIGHT * scale)
             cell = (width / (2 - is_stacked), (row_height - used) / (1 + is_stacked))
             for k, axes in enumerate(panels):
