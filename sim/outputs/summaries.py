@@ -6,7 +6,7 @@ from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
 from sim.auditing.tracks import AuditedTrack, PublishedOutcome
 from sim.chain.link import policy_effect
-from sim.chain.scoring import position_error
+from sim.chain.scoring import position_error, radius_holds
 from sim.outputs.wording import headline, listed, search_limits, warnings_of
 from tracker.display import counted
 from tracker.geometry import length, path_positions
@@ -59,9 +59,17 @@ def link_notes(run: Outcome) -> list[str]:
 
 
 def run_reason(run: Outcome, answer: Identification) -> str | None:
-    """Why an answer is no identification. The eavesdropper's own reason knows of no policy."""
+    """Why an answer is no identification, or a wrong one, with causes that only the run knows."""
     policy = run._link.policy
-    if answer.verdict == "identified" or not run.intercepts or policy.name == "none":
+    if answer.verdict == "identified":
+        return _broken_assumption(run, answer) or answer.reason
+    is_filter = not run.own_tracker and run._link.tracker.method != "ml-pda"
+    if is_filter and answer.reports == 1 and policy.keeps_matrix:
+        return (
+            "A filter is inverted from the changes between its reports, and only one was "
+            f"overheard. {answer.reason or ''}"
+        )
+    if not run.intercepts or policy.name == "none":
         return answer.reason
     cause = "left the eavesdropper only the estimates, without the tracker's matrix"
     if policy.keeps_matrix:
@@ -69,6 +77,21 @@ def run_reason(run: Outcome, answer: Identification) -> str | None:
     return (
         f"The policy “{policy.name}” {cause}. {answer.reason or ''} "
         "That this attack fails is no proof of safety."
+    )
+
+
+def _broken_assumption(run: Outcome, answer: Identification) -> str | None:
+    """The platform's real speeds, if an answer that takes them to be equal misses."""
+    if answer.waypoints is None or answer.shift_per_percent_m is None:
+        return None
+    times = answer.waypoints[:, 0]
+    legs = np.diff(path_positions(run.scans.waypoints, times), axis=0)
+    first, last = (length(legs) / np.diff(times))[[0, -1]]
+    if radius_holds(answer, run.error_of(answer)) is not False or abs(first - last) < 0.01:
+        return None
+    return (
+        f"The answer assumes one speed, but the platform made {first:.2f} m/s on its first leg and "
+        f"{last:.2f} m/s on its second."
     )
 
 
@@ -129,8 +152,9 @@ def _target_error(run: Outcome) -> str | None:
 def _sonar(run: Outcome) -> str:
     heard = f"{counted(len(run.scans), 'scan')}, {counted(len(run.scans.bearings), 'bearing')}"
     sensor, known = run.sensor, "taken as " * (run.true_target is None)
+    snr = "" if sensor.snr_db is None else f"SNR {sensor.snr_db:g} dB, "
     return (
-        f"{heard}; {known}noise {sensor.sigma_deg:.3g}°, P_D {sensor.pd:.3g}, "
+        f"{heard}; {known}{snr}noise {sensor.sigma_deg:.3g}°, P_D {sensor.pd:.3g}, "
         f"{sensor.clutter_per_deg:.3g} false alarms a degree"
     )
 

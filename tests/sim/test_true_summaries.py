@@ -71,6 +71,13 @@ def test_the_trackers_troubles_are_told():
     assert "no report" in silent["target"] and "made none" in silent["reason"]
 
 
+def test_causes_that_the_eavesdropper_cannot_know_are_given():
+    faster = paper(platform__turns=[{"time_s": 400, "angle_deg": 90, "speed_m_s": 8}])
+    assert faster.summary()["radius_holds"] is False
+    assert "7.10 m/s on its first leg and 8.00 m/s" in run_facts(faster)["reason"]
+    assert "only one was overheard" in run_facts(paper(tracker__method="pdaf"))["reason"]
+
+
 def test_an_interval_says_which_end_is_the_searchs():
     assert range_interval((2000, 1e5), SearchBounds()) == (
         "95% from 2.00 km to 100.0 km (the search's limit)"
