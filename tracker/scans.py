@@ -124,7 +124,7 @@ class Scans(Summarised):
     @property
     def scan_of_detection(self) -> Array:
         """(m,) the index of the scan that each bearing belongs to."""
-        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+        return np.arange(len(self)).repeat(self.offsets[1:] - self.offsets[:-1])
 
     @property
     def waypoints(self) -> Array:

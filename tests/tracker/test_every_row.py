@@ -23,7 +23,8 @@ def read(tmp_path):
     return lines_as_scans
 
 
-CELLS = st.sampled_from(["1", "1", "1.0", "12", "-1", "", " 1", "1 ", "é°", '"1"', "#1", "9" * 41])
+ODD = ['"', '"1', '1"', ' "1"', '"1""2"', "9" * 41]
+CELLS = st.sampled_from(3 * ["1", "1.0", "12", "", " 1", "1 ", "é°", '"1"', '""', "#1"] + ODD)
 
 
 @settings(max_examples=150, deadline=None)
@@ -34,7 +35,7 @@ def test_the_quick_way_gives_the_cells_that_csv_does(rows):
         slow = [[cell.strip() for cell in row] for _, row in rows_of(text, 1, ";")]
         assert [list(row) for row in zip(*columns, strict=True)] == [[c, a, b] for a, b, c in slow]
     else:
-        assert any(len(row) != 2 or {'"1"', "9" * 41} & set(row) for row in rows)
+        assert any(len(row) != 2 or set(ODD) & set(row) for row in rows)
 
 
 @pytest.mark.parametrize("odd", ["1e-3", "", "+.5", "007", "1" * 30, "9007199254740993.0"])

@@ -69,23 +69,24 @@ def _walk(
     polar: Array, floor: float, step: float, climb: PolarClimb, bounds: SearchBounds
 ) -> list[list[float]]:
     """Rows of the best track in the search's coordinates and its ratio, at range after range."""
-    rows = []
+    rows, here = [], polar.tolist()
     # At first both ranges are scaled alike. After that the ridge's own direction is followed.
-    slope = np.array([0, 0, polar[2] / polar[3], 1])
+    slope = [0, 0, here[2] / here[3], 1]
     for _ in range(_MOST_STEPS):
-        held = min(max(math.exp(step) / polar[3], bounds.min_range_m), bounds.max_range_m)
-        change = 1 / held - polar[3]
+        held = min(max(math.exp(step) / here[3], bounds.min_range_m), bounds.max_range_m)
+        change = 1 / held - here[3]
         if abs(change * held) < 1e-3 * abs(step):
             break
-        start = polar + slope * change
+        start = [x + rate * change for x, rate in zip(here, slope, strict=True)]
         start[2] = max(start[2], 1 / bounds.max_range_m)
-        found, value = climb(start, held)
+        peak, value = climb(np.array(start), held)
+        found = peak.tolist()
         for k in (0, 1):
-            found[k] -= TWO_PI * round((found[k] - polar[k]) / TWO_PI)
-        rows.append([*found[:3].tolist(), 1 / held, value])
+            found[k] = here[k] + math.remainder(found[k] - here[k], TWO_PI)
+        rows.append([*found[:3], 1 / held, value])
         if value < floor:
             break
-        polar, slope = found, (found - polar) / change
+        here, slope = found, [(x - was) / change for x, was in zip(found, here, strict=True)]
         step = math.copysign(min(1.1 * abs(step), _LONGEST_STEP), step)
     return rows
 

@@ -22,8 +22,7 @@ from tracker.units import KNOT
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _RECORD = re.compile(
-    r'^ *(;SENSOR[23]?:|\d{6,8}[ \t]+[\d.]{1,13}[ \t]+("[^"\n]{0,99}"|\S{1,99})[ \t]+@\S)',
-    re.MULTILINE,
+    r'\n *(;SENSOR[23]?:|\d{6,8}[ \t]+[\d.]{1,13}[ \t]+("[^"\n]{0,99}"|\S{1,99})[ \t]+@\S)'
 )
 _JOINED_HEMISPHERE = re.compile(r"[NSns][-+]?\d.*")
 # How many fields each kind of record has between its position and its sensor's name.
@@ -52,7 +51,7 @@ class Replay:
 
 
 def is_replay(text: str, suffix: str) -> bool:
-    return suffix in (".rep", ".dsf") or bool(_RECORD.search(text, 0, 100_000))
+    return suffix in (".rep", ".dsf") or bool(_RECORD.search("\n" + text[:100_000]))
 
 
 def parse_replay(text: str) -> Replay:

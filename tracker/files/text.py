@@ -111,7 +111,8 @@ def decoded(data: bytearray) -> str:
         text = _as_windows_1252(data)
     data.clear()
     # The plain replacement is much the quicker on a file from Windows.
-    text = text if "\r\r" in text else text.replace("\r\n", "\n")
+    if "\r" in text and "\r\r" not in text:
+        text = text.replace("\r\n", "\n")
     text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if (place := text.find("\0")) >= 0:

@@ -96,6 +96,8 @@ class Climber:
         given = (*self._likelihood, limits, float(tolerance), self._scratch)
         tracks, values = tracks.copy(), np.empty(len(tracks))
         _climb(tracks, values, *given)
+        if len(values) == 1 and math.isfinite(values[0]):
+            return tracks, values + self._constant
         for k in (values == -np.inf).nonzero()[0]:
             # No step reached the speed limit from here, so start again from a target at rest.
             ends = to_state(tracks[k], self._scans).reshape(2, 2)

@@ -7,7 +7,6 @@ places is scored instead, in polar rings about a few of the sensor's own positio
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from tracker.association import associate, forgiving
 from tracker.geometry import TWO_PI, Array, bearing, direction, length
@@ -44,7 +43,7 @@ class Places:
         offsets = (rings[:, None, None] * direction(np.arange(0, TWO_PI, _STEP))).reshape(-1, 2)
         areas = np.repeat(rings * np.gradient(rings) * _STEP, len(offsets) // len(rings))
         points = (centres[:, None] + offsets).reshape(-1, 2)
-        is_own = KDTree(centres).query(points)[1] == np.arange(len(points)) // len(offsets)
+        is_own = _nearest(centres, points) == np.arange(len(points)) // len(offsets)
         ranges = length(points - scans.positions[-1]).round(3)
         kept = is_own & (ranges >= bounds.min_range_m) & (ranges <= bounds.max_range_m)
         self.points, self._areas = points[kept], np.tile(areas, len(centres))[kept]
@@ -59,7 +58,7 @@ class Places:
         angles = np.fft.fftfreq(_BINS, 1 / TWO_PI)
         kernel = np.fft.rfft(np.exp(-((angles / soft.sigma) ** 2) / 2))
         bins = np.rint(scans.bearings * (_BINS / TWO_PI)).astype(int) % _BINS
-        pool, scan = KDTree(self._pools).query(scans.positions)[1], scans.scan_of_detection
+        pool, scan = _nearest(self._pools, scans.positions), scans.scan_of_detection
         tables = np.zeros((len(self._pools), _BINS))
         for first in range(0, len(scans), 1000):
             stop = min(first + 1000, len(scans))
@@ -158,6 +157,12 @@ def find_from_stations(
     exact = (log_weights(scans, sensor), sensor.miss, sensor.sigma)
     tracks, values = climb(tracks, scans, bounds, *exact, 1e-7)
     return (tracks[0], float(values[0])) if len(values) else (np.ones(4), -np.inf)
+
+
+def _nearest(places: Array, points: Array) -> Array:
+    from scipy.spatial import KDTree  # slow to load, and a ship's log never needs it
+
+    return np.asarray(KDTree(places).query(points)[1])
 
 
 def _deflating(sensor: Sensor, widest: float) -> list[Sensor]:

@@ -72,7 +72,8 @@ def segment_table(pooled: SlotTable) -> Array:
     padded = pooled.wrapped(pad, LANES + pad)
     table = np.zeros((SEGMENTS, 2 * SLOPES + 1, bins + LANES), np.float32)
     _add_lines(table, pooled.slots, padded, pad)
-    return (table * (32767 // SEGMENTS / max(table.max(), 1))).astype(np.int16)
+    table *= 32767 // SEGMENTS / max(table.max(), 1)
+    return table.astype(np.int16)
 
 
 @in_place_kernel

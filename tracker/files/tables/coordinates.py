@@ -85,21 +85,21 @@ def metres_of(columns: Mapping[str, Column], mark: str, options: CsvOptions) -> 
         for role in ("east", "north")
     )
     places = np.column_stack([read_numbers(column, mark, True) for column in (east, north)])
-    known = places[~np.isnan(places).any(axis=1)]
-    # A lost fix at 0, 0 must not hide that the others are degrees.
-    if len(away := known[known.any(axis=1)]) > len(known) / 2 > 1:
-        known = away
-    if (
-        east.unit is None
-        and len(known)
-        and (np.abs(known) <= (180, 90)).all()
-        and 0 < np.ptp(known, axis=0).max() < 2
-    ):
+    if east.unit is None and _look_like_degrees(places):
         raise InputError(
             f"{east.title} and {north.title} change by under 2, which looks like degrees; "
             "expected the options --longitude-column and --latitude-column, or --position-unit"
         )
     return places
+
+
+def _look_like_degrees(places: Array) -> bool:
+    known = places[~np.isnan(places).any(axis=1)]
+    # A lost fix at 0, 0 must not hide that the others are degrees.
+    if len(away := known[known.any(axis=1)]) > len(known) / 2 > 1:
+        known = away
+    is_in_range = len(known) and (np.abs(known) <= (180, 90)).all()
+    return bool(is_in_range and 0 < np.ptp(known, axis=0).max() < 2)
 
 
 def degrees_of(

@@ -15,7 +15,7 @@ TYPOGRAPHY = str.maketrans(
 )
 _PLAIN = b"-+0123456789eE\n"
 # Python is slow on a number of more digits than this. Pydantic's JSON parser rounds it to the same
-# value four times as fast, which is worth loading it for in a long column.
+# value four times as fast. It takes time to load, so it is kept for long columns.
 _QUICK_DIGITS, _MANY_DIGITS = 16, 50_000
 # 1,234 is a thousand and more in one country, and one and a bit in the next.
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
@@ -87,11 +87,11 @@ def _plain_numbers(cells: list[str], mark: str) -> Array | None:
     if len(joined) > max(_MANY_DIGITS, _QUICK_DIGITS * len(cells)):
         from pydantic_core import from_json
 
-        # JSON refuses some numbers, such as +1 and .5, which are left to NumPy.
+        # JSON refuses some numbers, such as +1 and .5, which are left to Python.
         with suppress(ValueError, OverflowError):
             return np.fromiter(from_json(f"[{','.join(cells)}]"), float, len(cells))
     with suppress(ValueError):
-        return np.array(cells, float)
+        return np.fromiter(map(float, cells), float, len(cells))
     return None
 
 

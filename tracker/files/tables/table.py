@@ -15,7 +15,7 @@ import numpy as np
 from tracker.display import counted
 from tracker.errors import InputError, quoted
 from tracker.files.tables.headers import ALL_ROLES, name_and_unit, unit_named, unqualified
-from tracker.files.tables.plain import plain_columns, runs_of
+from tracker.files.tables.plain import Cells, plain_columns, runs_of
 from tracker.files.text import lines_of, warn
 from tracker.geometry import Array
 from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
@@ -92,6 +92,8 @@ class Column:
     @cached_property
     def runs(self) -> tuple[list[str], Array, Array]:
         """The cell of each run of equal ones, the row at which it starts, and its length."""
+        if isinstance(self.cells, Cells):
+            return self.cells.runs
         cells = np.fromiter(self.cells, object, len(self.cells))
         rows, counts = runs_of(cells)
         return self.cells if len(rows) == len(cells) else cells[rows].tolist(), rows, counts

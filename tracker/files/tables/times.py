@@ -59,17 +59,18 @@ def read_times(
 
 
 def _dated(column: Column, date_order: str | None) -> Array:
-    if _ISO_COLUMN.fullmatch(joined := "\n".join(column.cells)):
+    cells, rows, counts = column.runs
+    if _ISO_COLUMN.fullmatch(joined := "\n".join(cells)):
         # The usual form needs none of the care below, and is many times faster without it.
         with suppress(ValueError):
-            if "+" not in joined and joined.count("-") == 2 * len(column.cells):
-                in_utc = [cell.removesuffix("Z") for cell in column.cells]
+            if "+" not in joined and joined.count("-") == 2 * len(cells):
+                in_utc = [cell.removesuffix("Z") for cell in cells]
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # NumPy warns of a time zone, then refuses it.
-                    return np.array(in_utc, "datetime64[us]").astype(np.int64) / 1e6
-            return np.array([seconds_of(datetime.fromisoformat(cell)) for cell in column.cells])
+                    return np.array(in_utc, "datetime64[us]").astype(np.int64).repeat(counts) / 1e6
+            return np.repeat([seconds_of(datetime.fromisoformat(cell)) for cell in cells], counts)
     first_rows: dict[str, int] = {}
-    for row, cell in enumerate(column.cells):
+    for row, cell in zip(rows.tolist(), cells, strict=True):
         first_rows.setdefault(cell, row)
     days, clocks = {}, {}
     for cell, row in first_rows.items():
@@ -81,7 +82,7 @@ def _dated(column: Column, date_order: str | None) -> Array:
     for cell, day in days.items():
         day_rows.setdefault(day, first_rows[cell])
     midnights = _midnights(column, day_rows, date_order)
-    seconds = np.array([midnights[days[cell]] + clocks[cell] for cell in column.cells])
+    seconds = np.repeat([midnights[days[cell]] + clocks[cell] for cell in cells], counts)
     return _past_midnight(seconds, column) if "" in midnights else seconds
 
 
