@@ -15,6 +15,12 @@ from tracker import Scans, Sensor
 from tracker.geometry import Array
 
 TIMES = np.linspace(0, 800, 201)
+# The platform and the target of the paper's scenario (ii).
+PAPER_II = (
+    np.array([[0, 10_000, 20_000], [400, 7991.8, 22_008.2], [800, 10_000, 24_016.4]]),
+    np.array([[0, 15_000, 35_000], [800, 7000, 39_000]]),
+)
+TURNS = ("turn", "turn with ours", "slow turn", "two turns")
 FAULTS = ("turn", "astern", "east", "heading", "correction", "noise", "drift")
 # P_D and false bearings per degree. The last has 36 a scan.
 LEVELS = {"clean": (1.0, 0.0), "light": (0.9, 0.03), "heavy": (0.7, 0.1)}
@@ -47,17 +53,33 @@ def cluttered(
     return Scans.from_detections(times[rows], own[rows], angles)
 
 
-def draw_log(fault: str, sensor: Sensor, random: np.random.Generator, times: Array = TIMES) -> Log:
+def turned(path: Array, times: Array, start: float, angle_deg: float, rate_deg_s: float) -> Array:
+    """(n, 2) a path that turns clockwise by a further angle, at a steady rate."""
+    fine = np.linspace(times[0], times[-1], 4001)
+    steps = np.diff(at(np.column_stack([times, path]), fine) @ [1j, 1])
+    swung = np.sign(angle_deg) * np.clip((fine[1:] - start) * rate_deg_s, 0, abs(angle_deg))
+    run = np.append(0, np.cumsum(steps * np.exp(1j * np.radians(swung))))
+    return path[0] + at(np.column_stack([fine, run.imag, run.real]), times)
+
+
+def draw_log(
+    fault: str,
+    sensor: Sensor,
+    random: np.random.Generator,
+    times: Array = TIMES,
+    paths: tuple[Array, Array] | None = None,
+) -> Log:
     """One log. A `fault` that is "" leaves it as the model has it, and "absent" has no target."""
-    platform, straight = standard_paths(random)
+    platform, straight = paths or standard_paths(random)
     own, target = at(platform, times), at(straight, times)
     place, noise, value = own, random.standard_normal(len(times)), 0.0
     velocity = (at(platform, times + 0.01) - at(platform, times - 0.01)) / 0.02
-    if fault == "turn":
-        value, angle = random.uniform(200, 600), np.radians(random.uniform(30, 120))
-        c, s = np.cos(angle), np.sin(angle) * random.choice([-1, 1])
-        corner, later = at(straight, np.array([value])), times > value
-        target[later] = corner + (target[later] - corner) @ [[c, -s], [s, c]]
+    if fault in TURNS:
+        for _ in range(1 + (fault == "two turns")):
+            start = platform[1, 0] if fault == "turn with ours" else random.uniform(200, 600)
+            angle = random.uniform(30, 120) * random.choice([-1, 1])
+            rate = random.uniform(0.5, 3) if fault in ("slow turn", "two turns") else 1e6
+            target, value = turned(target, times, start, angle, rate), start + abs(angle) / rate / 2
     elif fault == "astern":
         value = random.uniform(200, 1000)
         earlier = times - value / np.linalg.norm(velocity[1])

@@ -5,16 +5,39 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 from common import options
-from faulty_logs import FAULTS, LEVELS, TIMES, Log, cluttered, draw_log, independent_p, stream
+from faulty_logs import (
+    FAULTS,
+    LEVELS,
+    PAPER_II,
+    TIMES,
+    TURNS,
+    Log,
+    cluttered,
+    draw_log,
+    independent_p,
+    stream,
+)
 
-from tracker import Report, Scans, Sensor, check_fit, estimate_sensor, ml_pda
+from tracker import FitCheck, Report, Scans, Sensor, check_fit, estimate_sensor, ml_pda
 from tracker.geometry import Array
 
-PARTS = ["good", "faults", "causes", "second", "sensor", "false", "understated", "jitter", "still"]
+PARTS = [
+    "good",
+    "faults",
+    "causes",
+    "turns",
+    "second",
+    "sensor",
+    "false",
+    "understated",
+    "jitter",
+    "still",
+]
 chosen = options(__doc__, 400, PARTS)
 logging.disable()
 # A fit plainly fails the independent tests if one of them gives less than this.
@@ -26,13 +49,15 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return work(*arguments), time.process_time() - began
 
 
-def logs(part: str, fault: str, level: str, count: int, least_sigma: float = 0.3) -> Iterator[Log]:
+def logs(
+    part: str, fault: str, level: str, count: int, least_sigma: float = 0.3, paths: Any = None
+) -> Iterator[Log]:
     """Logs with a noise of up to 2 degrees, log-uniform. Every other clean one has 61 scans."""
     for draw in range(count):
         random = stream(chosen.seed, draw, part + fault + level)
         sensor = Sensor(np.exp(random.uniform(np.log(least_sigma), np.log(2))), *LEVELS[level])
         is_short = level == "clean" and draw % 2
-        yield draw_log(fault, sensor, random, np.linspace(0, 800, 61) if is_short else TIMES)
+        yield draw_log(fault, sensor, random, np.linspace(0, 800, 61) if is_short else TIMES, paths)
 
 
 def share(flags: list[Any]) -> str:
@@ -85,6 +110,17 @@ def faults() -> None:
         )
 
 
+def verdict(check: FitCheck, fault: str) -> str:
+    """What a check made of a fault."""
+    kinds = [cause.kind for cause in check.causes]
+    is_likely = any("likely cause" in finding for finding in check.findings)
+    if kinds[:1] == [fault]:
+        return "called likely" if is_likely else "first of rivals"
+    if fault in kinds:
+        return "a rival of one called likely" if is_likely else "among rivals"
+    return "blamed on another" if is_likely else "only others named" if kinds else "none named"
+
+
 def causes() -> None:
     for fault in FAULTS:
         verdicts: Counter[str] = Counter()
@@ -95,11 +131,7 @@ def causes() -> None:
                     verdicts["no warning"] += 1
                     continue
                 check, spent = timed(check_fit, report, log.scans, log.sensor)
-                kinds = [cause.kind for cause in check.causes]
-                right = (
-                    "first" if kinds[:1] == [fault] else "among rivals" if fault in kinds else ""
-                )
-                verdicts[right or (f"wrongly {kinds[0]}" if kinds else "none named")] += 1
+                verdicts[verdict(check, fault)] += 1
                 misses += [
                     abs(c.value - log.value) for c in check.causes if c.kind == fault and c.value
                 ]
@@ -109,6 +141,21 @@ def causes() -> None:
             f"{fault}: {dict(verdicts)}; median miss {np.median(misses or [0]):.0f}; "
             f"widened range holds {share(inside)}; {np.mean(seconds or [0]):.2f} s"
         )
+
+
+def turns() -> None:
+    """Logs of a turning target. Half are tracked with no sensor options."""
+    every: Counter[str] = Counter()
+    for (name, paths), fault in product({"standard": None, "paper-ii": PAPER_II}.items(), TURNS):
+        verdicts: Counter[str] = Counter()
+        drawn = (logs(name, fault, level, chosen.draws // 40, 0.3, paths) for level in LEVELS)
+        for k, log in enumerate(chain(*drawn)):
+            used = estimate_sensor(log.scans) if k % 4 < 2 else log.sensor
+            check = check_fit(ml_pda(log.scans, used), log.scans, used)
+            verdicts[verdict(check, "turn") if check.findings else "no finding"] += 1
+        print(f"{fault}, {name}: {dict(verdicts)}", flush=True)
+        every += verdicts
+    print(f"all {every.total()} turning targets: {dict(every)}")
 
 
 def second() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tracker.association import Association, associate, counted_clutter, fitted_sensor, forgiving
 from tracker.diagnosis import wording
-from tracker.diagnosis.causes import Cause, explain, hidden_by_convention, second_target
+from tracker.diagnosis.causes import Cause, explain, is_hidden_by_convention, second_target
 from tracker.diagnosis.interval import profile
 from tracker.display import Summarised, counted
 from tracker.errors import InputError, quoted
@@ -36,8 +36,9 @@ class FitCheck(Summarised):
 
     Attributes
     ----------
-    findings : the warnings, their likely causes and what to do, in sentences
-    causes : those that the data point to, the likeliest first
+    findings : the warnings, their causes and what to do, in sentences
+    causes : those that the data point to, the best first. If there are several, a second target
+        aside, the bearings cannot tell them apart
     range_m, range_95_m : the range at the last scan, and the interval that holds it 95% of the time
     rms_error_m : of the first position and of the last
     region : (k, 2) the outline of the last position's 95% region, if the target goes straight
@@ -96,16 +97,15 @@ def check_fit(
             judge = forgiving(sensor, noise, clutter)
             named, open_causes = _explained(state, scans, judge, model)
         findings.append(wording.poor_fit(tests, sensor, fitted))
-        findings += [wording.advice(cause, k > 0) for k, cause in enumerate(named)]
-    elif not has_target and len(scans.bearings):
-        named = hidden_by_convention(scans, sensor, model)
-        findings += [wording.advice(cause, False) for cause in named]
+    elif not has_target and len(scans.bearings) and is_hidden_by_convention(scans, sensor, model):
+        named, _ = _explained(state, scans, sensor, model)
+    findings += wording.causes(named, report.on_bound)
     second = second_target(association, model) if has_target else []
     if POOR_FIT in report.warnings and not named + second:
-        findings.append(wording.no_cause(tests, fitted))
+        findings.append(wording.no_cause(tests, sensor, fitted))
     if CLUTTER_MISMATCH in report.warnings:
         findings.append(wording.clutter_mismatch(association, has_target, fitted))
-    findings += [wording.advice(cause, False) for cause in second]
+    findings += [wording.second_target(cause) for cause in second]
 
     if report.status == "unobservable" and not findings and _is_straight_pass(report, scans, model):
         findings.append(wording.IF_STILL)

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from tracker.association import Association, associate, counted_clutter, forgiving
 from tracker.clutter import stands_out
@@ -19,7 +18,7 @@ from tracker.mlpda import POOR_FIT, ml_pda
 from tracker.residuals import examine
 from tracker.scans import Scans
 from tracker.search import Maximum
-from tracker.search.space import to_polar, to_state
+from tracker.search.space import bounds_reached, to_polar, to_state
 from tracker.search.target import TargetModel
 from tracker.sensor import Sensor
 
@@ -32,8 +31,10 @@ _PRICES = {
     "correction": 3.0,
     "turn": 6.5,
     "moving": 4.0,
+    "bounds": 3.0,
 }
-# A cause is named if it gains this much more, and so is any other that is within this of it.
+# The best cause is named if it gains this much more. Another is its rival unless it is behind by
+# this much, both with the prices and without.
 _TELLING, _RIVAL = 4.0, 3.0
 # A cause that leaves a pattern is named only if it gains this much for each true bearing.
 _SWEEPING = 0.7
@@ -43,15 +44,18 @@ _NOISE_SCALES = (1, 1.3, 1.7, 2.3, 3.2, 4.5, 7)
 _UNASKED = 1e-4
 # A mended target may come no nearer than this share of the least range that is searched.
 _NEAREST = 0.1
+# What a search bound is multiplied by to see whether the target lies beyond it, and its own limit.
+_WIDER = {"min_range_m": (0.2, 1.0), "max_range_m": (5.0, 1e7), "max_speed_m_s": (5.0, 1e4)}
 
 
 @dataclass(frozen=True, eq=False)
 class Cause:
-    """A likely fault, and the target as it would be with the fault put right.
+    """A fault that would explain a poor fit, and the target as it would be without the fault.
 
     Attributes
     ----------
-    kind : "turn", "astern", "east", "heading", "correction", "moving" or "second_target"
+    kind : "turn", "astern", "east", "heading", "correction", "moving", "bounds" or
+        "second_target"
     value : the turn's time, the metres astern, or the degrees to add to the bearings
     path : (k, 2) the target at the first scan, at any turn, and at the last scan
     bearings : (n,) that target's bearings, in radians, as the scans were given
@@ -82,6 +86,24 @@ class _Trial:
     def score(self) -> float:
         return self.association.log_likelihood_ratio - _PRICES.get(self.kind, 0)
 
+    def beats(self, other: "_Trial") -> bool:
+        """Whether the bearings rule the other out. A price is a guess, and cannot do that alone.
+
+        From two legs of the platform, a mirrored or rotated bearing is just that of a target which
+        turns when the platform does.
+        """
+        gain = self.association.log_likelihood_ratio - other.association.log_likelihood_ratio
+        return min(gain, self.score - other.score) > _RIVAL
+
+    def bearings(self, given: Scans) -> Array:
+        """(n,) the target's, with the fault put back into them."""
+        predicted = self.association.predicted
+        if self.kind == "east":
+            return np.pi / 2 - predicted
+        if self.kind == "heading":
+            return predicted - _course(given)
+        return predicted - math.radians(self.value or 0) if self.kind == "correction" else predicted
+
     @property
     def collides(self) -> bool:
         """Whether the target runs through the sensor, which mimics any jump in the bearings."""
@@ -103,28 +125,24 @@ class _Trial:
 def explain(
     state: Array, scans: Scans, sensor: Sensor, model: TargetModel
 ) -> tuple[list[Cause], list[Cause]]:
-    """The causes that the data point to, best first, and all those that they leave open."""
+    """The best cause and its rivals, if it explains enough, and all that the data leave open."""
     sensor = forgiving(sensor)
     as_given = _trial("", None, state, scans, sensor, model)
-    trials = [trial for trial in _trials(state, scans, sensor, model) if not trial.collides]
-    trials.sort(key=lambda trial: -trial.score)
-    trials = [t for t in trials if t.score > max(trials[0].score - _RIVAL, as_given.score - _RIVAL)]
-    causes = [_cause(trial, scans) for trial in trials]
-    named = []
-    for trial, cause in zip(trials, causes, strict=True):
-        least = _SWEEPING * trial.association.detected.sum() if trial.has_pattern else 0
-        if trial.score - as_given.score > max(_TELLING, least):
-            named.append(cause)
-    return named, causes
+    trials = sorted(_trials(state, scans, sensor, model), key=lambda trial: -trial.score)
+    if not trials or trials[0].score < as_given.score - _RIVAL:
+        return [], []
+    best = trials[0]
+    rivals = [trial for trial in trials if not best.beats(trial)]
+    least = _SWEEPING * best.association.detected.sum() if best.has_pattern else 0
+    if best.score - as_given.score > max(_TELLING, least):
+        causes = [_cause(trial, scans) for trial in rivals]
+        return causes, causes
+    return [], [_cause(trial, scans) for trial in rivals if trial.score > as_given.score - _RIVAL]
 
 
-def hidden_by_convention(scans: Scans, sensor: Sensor, model: TargetModel) -> list[Cause]:
-    """A convention under which a target stands out of clutter, where none did as it was read."""
-    sensor, trials = forgiving(sensor), []
-    for kind, other in _conventions(scans):
-        if best := _clear_target(other, sensor, model):
-            trials.append(_trial(kind, None, best.state, other, sensor, model))
-    return [_cause(max(trials, key=lambda trial: trial.score), scans)] if trials else []
+def is_hidden_by_convention(scans: Scans, sensor: Sensor, model: TargetModel) -> bool:
+    """Whether a target stands out of clutter when the bearings are read in another way."""
+    return any(_clear_target(other, forgiving(sensor), model) for _, other in _conventions(scans))
 
 
 def second_target(first: Association, model: TargetModel) -> list[Cause]:
@@ -156,24 +174,44 @@ def _clear_target(scans: Scans, sensor: Sensor, model: TargetModel) -> Maximum |
     return None
 
 
-def _trials(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> Iterator[_Trial]:
+def _trials(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> list[_Trial]:
     """Each fault put right, but for any that the path or the bounds leave no room for."""
+    trials: list[_Trial] = []
+
+    def attempt(mend: Callable[..., _Trial | None], *given: object) -> None:
+        with suppress(InputError):
+            if (trial := mend(*given)) and not trial.collides:
+                trials.append(trial)
+
     for kind, other in _conventions(scans):
-        with suppress(InputError):
-            yield _trial(kind, None, _search(other, sensor, model), other, sensor, model)
-    for mend in (_correction, _astern, _moving if model.stationary else _turning):
-        with suppress(InputError):
-            if trial := mend(state, scans, sensor, model):
-                yield trial
+        attempt(_searched, kind, other, sensor, model)
+    for mend in (_correction, _astern, _beyond_bounds):
+        attempt(mend, state, scans, sensor, model)
+    if model.stationary:
+        attempt(_searched, "moving", scans, sensor, replace(model, stationary=False))
+    else:
+        # A turn must not lose only because a rival found more of the target's bearings.
+        attempt(_turning, state, scans, sensor, model, [trial.bearings(scans) for trial in trials])
+    return trials
 
 
-def _moving(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> _Trial:
-    moving = replace(model, stationary=False)
-    return _trial("moving", None, _search(scans, sensor, moving), scans, sensor, moving)
+def _searched(kind: str, scans: Scans, sensor: Sensor, model: TargetModel) -> _Trial:
+    return _trial(kind, None, _search(scans, sensor, model), scans, sensor, model)
 
 
-def _turning(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> _Trial | None:
-    if (turn := find_turn(state, scans, sensor, model)) is None:
+def _beyond_bounds(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> _Trial | None:
+    wider = {}
+    for name in bounds_reached(state, scans, model.bounds, model.stationary):
+        factor, limit = _WIDER[name]
+        wider[name] = (min if factor > 1 else max)(factor * getattr(model.bounds, name), limit)
+    model = replace(model, bounds=replace(model.bounds, **wider))
+    return _searched("bounds", scans, sensor, model) if wider else None
+
+
+def _turning(
+    state: Array, scans: Scans, sensor: Sensor, model: TargetModel, hints: list[Array]
+) -> _Trial | None:
+    if (turn := find_turn(state, scans, sensor, model, hints)) is None:
         return None
     association = _at_best_noise(turn.predicted, scans, sensor)
     return _Trial("turn", turn.time, state, association, model, turn)
@@ -256,6 +294,7 @@ def _tuned(
     model: TargetModel,
 ) -> _Trial:
     """The best value of one number that mends the scans: among `values`, then between them."""
+    from scipy.optimize import minimize_scalar  # slow to load, and a good fit never needs it
 
     def climbed(value: float, start: Array, scales: tuple[float, ...]) -> tuple[Array, float]:
         scans = mended(value)
@@ -278,17 +317,12 @@ def _tuned(
 
 def _cause(trial: _Trial, given: Scans) -> Cause:
     scans, sensor = trial.association.scans, trial.association.sensor
-    bearings = trial.association.predicted
+    bearings, value = trial.bearings(given), trial.value
     if turn := trial.turn:
         windows = _either_side(turn, scans, sensor, trial.model)
         return Cause("turn", turn.time, turn.corners, bearings, turn.interval, windows)
-    value = trial.value
-    if trial.kind == "east":
-        bearings = np.pi / 2 - bearings
-    elif trial.kind == "heading":
-        bearings = bearings - _course(given)
-    elif trial.kind == "correction" and value is not None:
-        bearings, value = bearings - math.radians(value), 180 - (180 - value) % 360
+    if trial.kind == "correction" and value is not None:
+        value = 180 - (180 - value) % 360
     interval = profile(trial.state, scans, sensor, trial.model).interval
     return Cause(trial.kind, value, trial.state.reshape(2, 2), bearings, interval)
 

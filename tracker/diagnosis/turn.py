@@ -1,10 +1,11 @@
 """The best target that makes one turn, for a window that no straight track fits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from tracker.association import Association, associate, forgiving
 from tracker.geometry import Array, as_complex, as_points, window_fraction, wrap
@@ -16,8 +17,9 @@ from tracker.sensor import Sensor
 # These are round values set by hand, and `benchmarks/fit_checks.py --only causes` checks them.
 # Straight tracks are fitted before and after each of these fractions of the window.
 _CUTS = (0.25, 0.5, 0.75)
-# The turn is tried at these fractions, and then about the best of them.
-_TURNS, _FINER = np.linspace(0.08, 0.92, 15), np.linspace(-0.06, 0.06, 13)
+# The turn is tried at these fractions, and then twice more about the best so far.
+_TURNS = np.linspace(0.08, 0.92, 15)
+_FINER = (np.linspace(-0.06, 0.06, 13), np.linspace(-0.005, 0.005, 6))
 # A turn's time is plausible within this much of the best log-likelihood, which is 99% for one.
 _PLAUSIBLE = 3.3
 # A bound on range or speed that is passed by 1% costs as much as one standard deviation.
@@ -47,12 +49,17 @@ class Turn:
     interval: tuple[float, float]
 
 
-def find_turn(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> Turn | None:
-    """Pick out the target's bearings piece by piece, then fit two legs at each time of turn."""
+def find_turn(
+    state: Array, scans: Scans, sensor: Sensor, model: TargetModel, hints: Sequence[Array] = ()
+) -> Turn | None:
+    """Pick out the target's bearings piece by piece, then fit two legs at each time of turn.
+
+    `hints` are (n,) curves that may follow the target's bearings for some or all of the window.
+    """
     if np.count_nonzero(np.diff(scans.offsets)) < _FEWEST_BEARINGS:
         return None
     wide = forgiving(sensor, 1.5 * sensor.sigma)
-    predicted = _pieced_together(state, scans, wide, model)
+    predicted = _pieced_together(state, scans, wide, model, hints)
     chosen = associate(predicted, scans, wide)
     if len(chosen.likeliest) < _FEWEST_BEARINGS:
         return None
@@ -68,8 +75,9 @@ def find_turn(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) ->
         if len(chosen.likeliest) < _FEWEST_BEARINGS:
             return None
         fits = [fit.legs.fit(fit.polar, chosen) for fit in fits]
-    best = min(fits, key=lambda fit: fit.cost)
-    fits += [_Legs(f, scans, model).fit(best.polar, chosen) for f in best.legs.fraction + _FINER]
+    for steps in _FINER:
+        best = min(fits, key=lambda fit: fit.cost)
+        fits += [_Legs(f, scans, model).fit(best.polar, chosen) for f in best.legs.fraction + steps]
 
     best = min(fits, key=lambda fit: fit.cost)
     plausible = [fit for fit in fits if fit.cost < best.cost + _PLAUSIBLE]
@@ -87,8 +95,10 @@ def find_turn(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) ->
     )
 
 
-def _pieced_together(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> Array:
-    """(n,) the bearings of one straight track up to some scan, and of another after it."""
+def _pieced_together(
+    state: Array, scans: Scans, sensor: Sensor, model: TargetModel, hints: Sequence[Array]
+) -> Array:
+    """(n,) the bearings of one straight track or hint up to some scan, and of another after it."""
     states, duration = [state], scans.times[-1] - scans.times[0]
     for cut in scans.times[0] + duration * np.array(_CUTS):
         for part in (scans.between(None, cut), scans.between(cut, None)):
@@ -96,7 +106,7 @@ def _pieced_together(state: Array, scans: Scans, sensor: Sensor, model: TargetMo
                 ends = model.glance(part, sensor).state.reshape(2, 2)
                 shares = (scans.times[[0, -1]] - part.times[0]) / np.ptp(part.times)
                 states.append((ends[0] + np.outer(shares, ends[1] - ends[0])).ravel())
-    curves = np.array([predicted_bearings(each, scans) for each in states])
+    curves = np.array([*(predicted_bearings(each, scans) for each in states), *hints])
     before = np.cumsum([np.log(associate(c, scans, sensor).ratios) for c in curves], axis=1)
     after = before[:, -1:] - before
     last = int((before.max(axis=0) + after.max(axis=0)).argmax())
@@ -125,8 +135,8 @@ class _Legs:
         self.rows = [0, int(np.searchsorted(parts, fraction)), -1]
         platform, bounds = as_complex(scans.positions), model.bounds
         self._own = platform[self.rows]
-        self._shares = np.column_stack([np.interp(parts, [0, fraction, 1], e) for e in np.eye(3)])
-        self._off_legs = platform - self._shares @ self._own
+        self._shares = np.array([np.interp(parts, [0, fraction, 1], e) for e in np.eye(3)])
+        self._off_legs = platform - self._own @ self._shares
         self._longest = bounds.max_speed_m_s * duration * np.array([fraction, 1 - fraction])
         self._limits = math.log(bounds.min_range_m), math.log(bounds.max_range_m)
 
@@ -135,26 +145,36 @@ class _Legs:
 
     def bearings(self, polar: Array) -> tuple[Array, Array]:
         """(n,) predicted, and their (n, 6) gradients."""
-        parts = self._shares * _reaches(polar)
-        offsets = parts.sum(axis=1) - self._off_legs
-        parts /= offsets[:, None]
-        return np.angle(offsets), np.hstack([parts.real, parts.imag])
+        parts = self._shares * _reaches(polar)[:, None]
+        offsets = parts.sum(axis=0) - self._off_legs
+        parts *= 1 / offsets
+        return np.angle(offsets), np.concatenate([parts.real, parts.imag]).T
 
     def fit(self, start: Array, chosen: Association) -> _Fit:
         """Least squares on the bearings that are likeliest to be the target's."""
+        from scipy.optimize import leastsq  # slow to load, and a good fit never needs it
+
         scan, sigma = chosen.scan[chosen.likeliest], chosen.sensor.sigma
         measured = chosen.scans.bearings[chosen.index[chosen.likeliest]]
 
+        # The solver asks for the Jacobian where it last asked for the residuals.
+        @lru_cache(maxsize=1)
+        def at(*polar: float) -> tuple[Array, Array, Array]:
+            return *self.bearings(np.array(polar)), self._excess(np.array(polar))
+
         def residuals(polar: Array) -> Array:
-            errors = wrap(self.bearings(polar)[0][scan] - measured) / sigma
-            return np.concatenate([errors, _STIFFNESS * self._excess(polar)])
+            predicted, _, excess = at(*polar.tolist())
+            return np.concatenate([wrap(predicted[scan] - measured) / sigma, _STIFFNESS * excess])
 
         def jacobian(polar: Array) -> Array:
-            reaches = _reaches(polar)
-            rates = _LEGS * reaches / (_LEGS @ (self._own + reaches) + 1e-9)[:, None]
-            normals = np.vstack([np.eye(3, 6, 3), np.hstack([-rates.imag, rates.real])])
-            normals *= _STIFFNESS * (self._excess(polar) != 0)[:, None]
-            return np.vstack([self.bearings(polar)[1][scan] / sigma, normals])
+            _, gradients, excess = at(*polar.tolist())
+            normals = np.zeros((5, 6))
+            if excess.any():
+                reaches = _reaches(polar)
+                rates = _LEGS * reaches / (_LEGS @ (self._own + reaches) + 1e-9)[:, None]
+                normals = np.vstack([np.eye(3, 6, 3), np.hstack([-rates.imag, rates.real])])
+                normals *= _STIFFNESS * (excess != 0)[:, None]
+            return np.concatenate([gradients[scan] / sigma, normals])
 
         polar, _, found, *_ = leastsq(
             residuals, start, (), jacobian, full_output=True, ftol=1e-3, maxfev=30, diag=_SCALES

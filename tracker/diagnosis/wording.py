@@ -1,12 +1,14 @@
 """A check of the fit in plain words."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from tracker.association import Association
 from tracker.clutter import denser_clutter, expected_count, is_count_off
 from tracker.diagnosis.causes import Cause
+from tracker.display import counted
 from tracker.files.dates import DAY_S, moment
 from tracker.residuals import ResidualTests
 from tracker.sensor import Sensor
@@ -17,24 +19,26 @@ IF_STILL = "If the source stands still, --stationary can place it from a straigh
 def poor_fit(tests: ResidualTests, stated: Sensor, fitted: Sensor) -> str:
     """What the residuals show."""
     signs = []
-    if "size" in tests.failed:
+    if "size" in tests.failed and _is_noisier(stated, fitted):
         signs.append(
-            f"they scatter by {fitted.sigma_deg:.2g} degrees where the noise is "
-            f"{stated.sigma_deg:.2g}"
+            f"they scatter by {fitted.sigma_deg:.3g} degrees where the sensor's noise is "
+            f"{stated.sigma_deg:.3g}"
         )
+    elif "size" in tests.failed:
+        signs.append("some are larger than the sensor's noise allows")
     if {"pattern", "correlation"} & set(tests.failed):
         signs.append("they follow a pattern in time")
     if "gap" in tests.failed:
         signs.append("few bearings support the track from {} to {}".format(*map(_when, tests.gap)))
     if "wild" in tests.failed:
-        signs.append(f"{tests.wild} scan(s) have no bearing near the track")
+        signs.append(f"no bearing lies near the track in {counted(tests.wild, 'scan')}")
     if "support" in tests.failed:
         signs.append(f"the track is heard in only {fitted.pd:.0%} of the scans")
     signs = signs or ["no one test fails, but several come close together"]
     return f"The residuals reject the model: {'; '.join(signs)}."
 
 
-def no_cause(tests: ResidualTests, fitted: Sensor) -> str:
+def no_cause(tests: ResidualTests, stated: Sensor, fitted: Sensor) -> str:
     """What to try when no single fault explains the residuals."""
     failed = set(tests.failed) - {"together"}
     if failed == {"support"}:
@@ -45,28 +49,38 @@ def no_cause(tests: ResidualTests, fitted: Sensor) -> str:
         return "The target may have faded there. Use --from and --to to leave that part out."
     if tests.has_pattern and failed != {"size"}:
         return (
-            "No one turn, sensor offset or bearing convention explains it. The target may "
-            "manoeuvre more than once, or the bearing errors may drift. Try a shorter span with "
-            "--from and --to."
+            "No single turn, sensor offset or bearing convention clearly explains it. The target "
+            "may turn a little or more than once, or the bearing errors may drift. Try a shorter "
+            "span with --from and --to."
         )
-    if "size" in tests.failed:
-        return f"The noise is probably understated: try --sigma-deg {fitted.sigma_deg:.2g}."
-    return (
-        "Those bearings are probably false. Leave out --pd and --clutter-per-deg to allow for them."
-    )
+    if "size" in tests.failed and _is_noisier(stated, fitted):
+        option, scale = ("--cell-deg", math.sqrt(12)) if stated.cell else ("--sigma-deg", 1)
+        return f"The noise is probably understated: try {option} {scale * fitted.sigma_deg:.2g}."
+    return f"Some bearings are probably false. {_leave_out(stated)}."
+
+
+def _leave_out(sensor: Sensor) -> str:
+    options = "--snr-db and --pfa" if sensor.cell else "--pd and --clutter-per-deg"
+    return f"If you gave {options}, leave them out to have them estimated"
+
+
+def _is_noisier(stated: Sensor, fitted: Sensor) -> bool:
+    """False where it was only a few stray bearings that failed the test of size."""
+    return fitted.sigma_deg > 1.05 * stated.sigma_deg
 
 
 def clutter_mismatch(association: Association, has_target: bool, fitted: Sensor) -> str:
     count, mean = len(association.scans.bearings), expected_count(association, has_target)[0]
-    advice = "Leave out --pd and --clutter-per-deg to have them estimated"
+    advice = _leave_out(association.sensor)
     if is_count_off(association, has_target):
         if count < mean and association.sensor.clutter_per_deg:
-            advice += ", and give --sector-deg if the sensor does not watch all round"
+            advice += ". Give --sector-deg if the sensor does not watch all round"
         return f"The scans hold {count:,} bearings where the sensor implies {mean:,.0f}. {advice}."
     if not has_target and (density := denser_clutter(association)):
         return (
             f"Around the best track there are {density:.2g} false bearings per degree, where the "
-            f"sensor has {association.sensor.clutter_per_deg:.2g}. Give that as --clutter-per-deg."
+            f"sensor has {association.sensor.clutter_per_deg:.2g}. Give the first as "
+            "--clutter-per-deg."
         )
     return (
         f"The target is heard in {fitted.pd:.0%} of the scans, where the sensor implies "
@@ -74,32 +88,51 @@ def clutter_mismatch(association: Association, has_target: bool, fitted: Sensor)
     )
 
 
-def advice(cause: Cause, is_rival: bool) -> str:
-    """A cause, with the options that mend it."""
-    if cause.kind == "second_target":
-        first, last = np.degrees(cause.bearings[[0, -1]]) % 360
-        return (
-            f"There is a second target, on bearings from {first:.0f} to {last:.0f} degrees. Only "
-            "the likelier is tracked; give each its own file to track both."
-        )
-    opening = "It fits about as well that" if is_rival else "The likely cause is that"
+def second_target(cause: Cause) -> str:
+    first, last = np.degrees(cause.bearings[[0, -1]]) % 360
+    return (
+        f"There is a second target, on bearings from {first:.0f} to {last:.0f} degrees. Only the "
+        "stronger is tracked; give each its own file to track both."
+    )
+
+
+def causes(named: Sequence[Cause], on_bound: Sequence[str]) -> list[str]:
+    """Each cause with the options that mend it. One is called likely only if it has no rival."""
+    faults = [_fault(cause, on_bound) for cause in named]
+    if len(faults) < 2:
+        return [f"The likely cause is that {fault}" for fault in faults]
+    opening = (
+        f"These {len(faults)} causes fit about equally well, so the bearings cannot say which is "
+        "true. Choose by what you know of the sensor and the target."
+    )
+    return [opening, *(f"It may be that {fault}" for fault in faults)]
+
+
+def _fault(cause: Cause, on_bound: Sequence[str]) -> str:
     value = cause.value or 0.0
     if cause.kind == "turn":
-        return (
-            f"{opening} the target turns or changes speed at about {_when(value)}. {_spans(cause)}"
-        )
-    fault = {
+        return f"the target turns or changes speed {_time_of_turn(cause)}. {_spans(cause)}"
+    limits = " and ".join(f"--{name.replace('_', '-')}" for name in on_bound)
+    return {
         "astern": f"the sensor is {value:.0f} m astern of the positions used: give "
-        f"--sensor-astern-m {value:.0f}, added to any already given",
+        f"--sensor-astern-m {value:.0f}, added to any already given.",
         "east": "the bearings run anticlockwise from east: give --bearings-from east, or leave it "
-        "out if it was given",
+        "out if it was given.",
         "heading": "the bearings are relative to the ship's heading: give --bearings-from heading, "
-        "with a heading column",
+        "with a heading column.",
         "correction": f"every bearing is off by a fixed angle: give --bearing-correction-deg "
-        f"{value:.0f}, added to any already given",
-        "moving": "the source moves: leave out --stationary",
+        f"{value:.0f}, added to any already given.",
+        "moving": "the source moves: leave out --stationary.",
+        "bounds": f"the target lies beyond the search's limits: widen them with {limits}.",
     }[cause.kind]
-    return f"{opening} {fault}."
+
+
+def _time_of_turn(cause: Cause) -> str:
+    (first, end, _), (start, last, _) = cause.windows
+    words = f"at about {_when(cause.value or 0.0)}"
+    if start - end > (last - first) / 10:
+        words += f", though any time from {_when(end)} to {_when(start)} would fit"
+    return words
 
 
 def _spans(cause: Cause) -> str:
@@ -111,8 +144,8 @@ def _spans(cause: Cause) -> str:
         good, other = (early, late) if is_early_good else (late, early)
         return f"Give {good} to track one leg. The other, {other}, gives no good track by itself."
     return (
-        f"Its legs are {early} and {late}, but neither gives a good track by itself: each needs a "
-        "manoeuvre of your own."
+        f"Its legs are {early} and {late}, but neither gives a good track by itself. A leg needs "
+        "a manoeuvre of your own to fix its range."
     )
 
 

@@ -37,6 +37,7 @@ _MENDED = {
     "heading": "with bearings from the heading",
     "correction": "with the bearings corrected",
     "moving": "with the source moving",
+    "bounds": "with wider search limits",
     "second_target": "second target",
 }
 
