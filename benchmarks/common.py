@@ -8,9 +8,11 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.optimize import differential_evolution
 from threadpoolctl import threadpool_limits
 
 from eavesdropper import Identification
@@ -20,19 +22,25 @@ from sim.settings.scenario import Channel
 from sim.world.motion import STANDARD_TIMES, draw_standard, sail
 from sim.world.sonar import gather, listen
 from sim.world.truth import World, build_world
-from tracker import Report, Scans, Sensor, rspe
+from tracker import Report, Scans, Sensor, log_likelihood_ratio, rspe
 from tracker.fisher import fisher_information
 from tracker.geometry import Array, length, path_positions
+from tracker.search.space import to_state
 
 Result = TypeVar("Result")
+CHECKOUT = Path(__file__).resolve().parents[1]
 ALPHA = 2658.0
 STREAM_ENDS = np.linspace(600, 800, 11)
 
 threadpool_limits(1)
 
 
-def options(about: str | None, draws: int, parts: Sequence[str] = ()) -> argparse.Namespace:
+def options(
+    about: str | None, draws: int, parts: Sequence[str] = (), against: bool = False
+) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=about)
+    if against:
+        parser.add_argument("--against", type=Path, help="another checkout, to run side by side")
     parser.add_argument("--draws", type=int, default=draws)
     parser.add_argument("--seed", type=int, default=int(time.time()), help="fresh by default")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
@@ -66,6 +74,39 @@ def command(*arguments: object, env: dict[str, str] | None = None) -> tuple[floa
         subprocess.run, words, env=os.environ | (env or {}), capture_output=True, check=True
     )
     return seconds, int(done.stdout.split()[-2]) / 1024
+
+
+def python_in(folder: Path, *words: str, **variables: str) -> subprocess.Popen[bytes]:
+    """Python on another checkout's code, with pipes to and from it."""
+    environment = os.environ | variables | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, *words], cwd=folder, env=environment, **pipes)
+
+
+def process_seconds(folder: Path, *words: str, **variables: str) -> float:
+    """The processor time of such a process, from its start to its end."""
+    with python_in(folder, *words, **variables) as process:
+        process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(words)} failed in {folder}")
+    return usage.ru_utime + usage.ru_stime
+
+
+def evolve(scans: Scans, sensor: Sensor, seed: int) -> Array:
+    """SciPy's default differential evolution on the same likelihood and bounds."""
+
+    def state_of(x: Array) -> Array:
+        return to_state(np.array([*x[:2], *np.exp(-x[2:])]), scans)
+
+    def cost(x: Array) -> float:
+        state = state_of(x)
+        too_fast = max(length(state[2:] - state[:2]) / 800 - 20, 0)
+        return 10 * too_fast - log_likelihood_ratio(state, scans, sensor)
+
+    box = [(0, 2 * np.pi)] * 2 + [(np.log(500), np.log(1e5))] * 2
+    return state_of(differential_evolution(cost, box, seed=seed).x)
 
 
 def standard_paths(random: np.random.Generator) -> tuple[Array, Array]:

@@ -6,13 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from common import options, standard_scans
-from scipy.optimize import differential_evolution
+from common import evolve, options, standard_scans
 
 from sim import run
 from tracker import Scans, Sensor, log_likelihood_ratio, ml_pda
-from tracker.geometry import Array, length
-from tracker.search.space import to_state
+from tracker.geometry import Array
 
 LEVELS = [Sensor(1, 0.9, 0.03), Sensor(1, 0.7, 0.1), Sensor(1, 0.6, 0.3)]
 chosen = options(__doc__, 1000, ["success", "evolution", "scaling", "efficiency"])
@@ -28,21 +26,6 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 def reaches_truth(state: Array, truth: Array, scans: Scans, sensor: Sensor) -> bool:
     return log_likelihood_ratio(state, scans, sensor) >= log_likelihood_ratio(truth, scans, sensor)
-
-
-def evolve(scans: Scans, sensor: Sensor, seed: int) -> Array:
-    """SciPy's default differential evolution on the same likelihood and bounds."""
-
-    def state_of(x: Array) -> Array:
-        return to_state(np.array([*x[:2], *np.exp(-x[2:])]), scans)
-
-    def cost(x: Array) -> float:
-        state = state_of(x)
-        too_fast = max(length(state[2:] - state[:2]) / 800 - 20, 0)
-        return 10 * too_fast - log_likelihood_ratio(state, scans, sensor)
-
-    box = [(0, 2 * np.pi)] * 2 + [(np.log(500), np.log(1e5))] * 2
-    return state_of(differential_evolution(cost, box, seed=seed).x)
 
 
 if "success" in chosen.only:

@@ -7,14 +7,12 @@ python benchmarks/search_speed.py out/release --seed 1
 import argparse
 import os
 import pickle
-import subprocess
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import standard_scans
+from common import CHECKOUT, process_seconds, python_in, standard_scans
 
 from tracker import Sensor, log_likelihood_ratio
 
@@ -40,21 +38,13 @@ parser.add_argument("--seed", type=int, default=1)
 parser.add_argument("--draws", type=int, default=200)
 parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
 chosen = parser.parse_args()
-folders = chosen.release.resolve(), Path(__file__).resolve().parents[1]
-
-
-def start(folder: Path, *words: str, **variables: str) -> subprocess.Popen[bytes]:
-    variables |= {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen(
-        [sys.executable, *words], cwd=folder, env=os.environ | variables, **pipes
-    )
+folders = chosen.release.resolve(), CHECKOUT
 
 
 def compare(pd: float, clutter: float, target: bool) -> np.ndarray:
     """(version, 3, draw): seconds, the ratio found, and the truth's. The two take turns."""
     sensor, rows = Sensor(1, pd, clutter), []
-    with start(folders[0], "-c", SERVER) as then, start(folders[1], "-c", SERVER) as now:
+    with python_in(folders[0], "-c", SERVER) as then, python_in(folders[1], "-c", SERVER) as now:
         for seed in range(chosen.seed - 1, chosen.seed + chosen.draws):
             scans, truth = standard_scans(seed, sensor, target=target)
             # Each scan gets a blank row, so that an empty one is kept.
@@ -79,16 +69,10 @@ def times(then: np.ndarray, now: np.ndarray) -> str:
 
 def compiling_seconds(folder: Path) -> float:
     """The processor time of a first `run paper-ii`, less that of a second."""
-    seconds = []
     with tempfile.TemporaryDirectory() as scratch:
         words = ("-m", "sim", "run", "paper-ii", "--out", f"{scratch}/out")
-        for _ in range(2):
-            with start(folder, *words, NUMBA_CACHE_DIR=scratch) as process:
-                _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                sys.exit(f"the run in {folder} failed")
-            seconds.append(usage.ru_utime + usage.ru_stime)
-    return seconds[0] - seconds[1]
+        first, second = (process_seconds(folder, *words, NUMBA_CACHE_DIR=scratch) for _ in range(2))
+    return first - second
 
 
 if "clutter" in chosen.only:
