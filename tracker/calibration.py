@@ -65,22 +65,38 @@ def estimate_sensor(
     """
     values = (sigma_deg, pd, clutter_per_deg, snr_db, pfa, cell_deg)
     given = {k: v for k, v in zip(BY_DETECTION + BY_SNR, values, strict=True) if v is not None}
+    return calibrate(scans, given, sector_deg, q2, bounds, false_track_probability, stationary)[0]
+
+
+def calibrate(
+    scans: Scans,
+    given: dict[str, float],
+    sector_deg: tuple[float, float] | None,
+    q2: float | None,
+    bounds: SearchBounds | None,
+    false_track_probability: float,
+    stationary: bool,
+) -> tuple[Sensor, bool]:
+    """As `estimate_sensor`, and whether any of the sensor had to be assumed."""
     given = {name: scalar(value) for name, value in given.items()}
     if sector_deg is not None:
         sector_deg = require_pair("sector_deg", sector_deg, -360, 360)
     if (whole := given_sensor(given, sector_deg, q2)) is not None:
-        return whole
+        return whole, False
     check_window(scans, false_track_probability, stationary)
     is_cells, amplitudes = not given.keys().isdisjoint(BY_SNR), scans.amplitudes
     scans = replace(with_duration(scans), amplitudes=None)
     sector = sector_deg or _occupied_sector(scans)
     kept = _by_detection(given) if is_cells else given
     model = TargetModel.of(bounds, stationary)
-    found = _Calibration(scans, model, kept, sector, false_track_probability).values()
+    calibration = _Calibration(scans, model, kept, sector, false_track_probability)
+    measured = calibration.values()
+    found, is_assumed = (measured, False) if measured else calibration.assumed()
     found = {name: float(f"{value:.3g}") for name, value in found.items()} | kept
     if is_cells:
-        return Sensor.from_snr(**_by_snr(found, given, amplitudes), sector_deg=sector, q2=q2)
-    return Sensor(**found, sector_deg=sector, q2=q2)
+        found = _by_snr(found, given, amplitudes)
+    build = Sensor.from_snr if is_cells else Sensor
+    return build(**found, sector_deg=sector, q2=q2), is_assumed
 
 
 def given_sensor(
@@ -108,8 +124,8 @@ class _Calibration:
     sector: tuple[float, float]
     probability: float
 
-    def values(self) -> dict[str, float]:
-        """The noise, P_D and clutter, from a track, or else from a trace, or else assumed."""
+    def values(self) -> dict[str, float] | None:
+        """The noise, P_D and clutter, from a track, or else from a trace, if there is either."""
         scans, trace = self.scans, _from_one_trace(self.scans)
         # A trace is plain to the coarse grid, if any straight track follows it.
         sigmas = [max(trace["sigma_deg"], _TRIAL_SIGMAS_DEG[0])] if trace else _TRIAL_SIGMAS_DEG
@@ -129,7 +145,7 @@ class _Calibration:
             rarity = self.probability / _MORE_CHANCES
             if self._is_said_clean or stands_out(best, scans, sensor, self.model, rarity):
                 return self._measured(best.state, sensor, trace)
-        return trace or self._assumed()
+        return trace
 
     @property
     def _is_said_clean(self) -> bool:
@@ -174,7 +190,8 @@ class _Calibration:
             "clutter_per_deg": 0.0 if is_clean else counted_clutter(scans, sensor, true),
         }
 
-    def _assumed(self) -> dict[str, float]:
+    def assumed(self) -> tuple[dict[str, float], bool]:
+        """The same with nothing to measure them on, and whether any guess among them is used."""
         scans = self.scans
         values = _ASSUMED | {
             "clutter_per_deg": counted_clutter(scans, Sensor(1, sector_deg=self.sector))
@@ -189,7 +206,7 @@ class _Calibration:
             log.warning(
                 "%s to measure the sensor on, so this is assumed: %s", why, ", ".join(words)
             )
-        return values
+        return values, bool(words)
 
 
 def _from_one_trace(scans: Scans) -> dict[str, float] | None:

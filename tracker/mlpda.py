@@ -6,6 +6,7 @@ import numpy as np
 
 from tracker.association import Association, associate, fitted_noise_and_pd, forgiving
 from tracker.clutter import denser_clutter, is_count_off
+from tracker.display import counted
 from tracker.errors import InputError, require_between
 from tracker.fisher import fisher_information
 from tracker.geometry import Array
@@ -120,7 +121,7 @@ def check_window(scans: Scans, false_track_probability: float, stationary: bool 
     """Refuse what no tracker can work on."""
     require_between("false_track_probability", false_track_probability, 1e-12, 0.99)
     if len(scans) < 2:
-        raise InputError(f"the window holds {len(scans)} scan(s); expected at least 2")
+        raise InputError(f"the window holds {counted(len(scans), 'scan')}; expected at least 2")
     if scans.times[0] == scans.times[-1] and not stationary:
         raise InputError(
             "the scans are all of one time, which cannot show a velocity; expected a second time, "
@@ -151,7 +152,7 @@ def _why_no_target(best: Maximum, association: Association, model: TargetModel) 
     if best.log_likelihood_ratio < best.threshold:
         return "The best track is no more likely than one that clutter alone gives."
     if explained < fewest:
-        return f"The best track rests on only {explained} bearing(s)."
+        return f"The best track rests on only {counted(explained, 'bearing')}."
     return None
 
 
@@ -184,7 +185,10 @@ def _judge(
     # Two crossed bearings are the plainest fix of a still source, though nothing checks it.
     is_cross_fix = model.stationary and filled == association.explained(_GATE) == 2
     if filled <= model.parameters and not is_cross_fix:
-        return "unobservable", f"{filled} bearing(s) are too few to fix and check a track."
+        return (
+            "unobservable",
+            f"A track cannot be fixed and checked with only {counted(filled, 'bearing')}.",
+        )
     if not is_observable(
         state,
         fim,
@@ -198,9 +202,11 @@ def _judge(
     if is_cross_fix:
         return "target", "The fix rests on two bearings, so nothing checks it."
     if min(part.sum() for part in np.array_split(np.log(association.ratios), 5)) < _UNSUPPORTED:
+        is_held = bool(bounds_reached(state, scans, model.bounds, model.stationary))
+        limits = "lie beyond the search's limits, or " * is_held
         return "target", (
-            "Part of the window does not support this track: the target may have turned or "
-            "faded there, so treat the estimate with care."
+            f"Part of the window does not support this track: the target may {limits}have turned "
+            "or faded there, so treat the estimate with care."
         )
     return "target", None
 

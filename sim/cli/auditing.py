@@ -18,7 +18,6 @@ from sim.cli.options import (
     check_sensor,
     scans_from,
     sensor_from,
-    sensor_used,
 )
 from sim.cli.output import complain, progress_bar, show, show_table
 from sim.cli.own_tracker import tracker_from
@@ -81,8 +80,7 @@ def _audit_scans(options: argparse.Namespace, name: str, folder: Path) -> None:
     own = tracker_from(options)
     scans = scans_from(options.file, options)
     with located(shown_name(options.file)), progress_bar("window") as progress:
-        sensor = sensor_from(options, scans)
-        used = sensor_used(options, sensor)
+        sensor, used = sensor_from(options, scans)
         if used and options.json:
             complain("sensor", f"{options.file}: {used}")
         elif used:

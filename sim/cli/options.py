@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from sim.cli.reading import read_scan_file
-from sim.settings.tables import parse_assignment
-from tracker import Scans, SearchBounds, Sensor, estimate_sensor
-from tracker.calibration import given_sensor
+from tracker import Scans, SearchBounds, Sensor
+from tracker.calibration import calibrate, given_sensor
+from tracker.display import counted
 from tracker.errors import log
 from tracker.files.text import shown_name
 from tracker.geometry import TWO_PI
@@ -18,6 +18,9 @@ SEARCH_OPTIONS = ("min_range_m", "max_range_m", "max_speed_m_s", "false_track_pr
 
 
 def changes_from(options: argparse.Namespace) -> dict[str, Any]:
+    # Scenarios need Pydantic, which `track` should not wait for.
+    from sim.settings.tables import parse_assignment
+
     return dict(map(parse_assignment, options.set))
 
 
@@ -34,7 +37,7 @@ def scans_from(path: str, options: argparse.Namespace) -> Scans:
     scans, source = read_scan_file(path, options), shown_name(path)
     first, width = Sensor(1, sector_deg=options.sector_deg or (0, 360)).sector
     if outside := int(((scans.bearings - first) % TWO_PI > width + 0.05).sum()):
-        log.warning("%s: %d bearing(s) lie outside the sector given", source, outside)
+        log.warning("%s: it has %s outside the sector given", source, counted(outside, "bearing"))
     if options.no_amplitudes:
         return replace(scans, amplitudes=None)
     if scans.amplitudes is not None and _given(options).keys().isdisjoint(BY_SNR):
@@ -45,20 +48,23 @@ def scans_from(path: str, options: argparse.Namespace) -> Scans:
     return scans
 
 
-def sensor_from(options: argparse.Namespace, scans: Scans, stationary: bool = False) -> Sensor:
-    """The sensor as the options give it, with the rest worked out from the scans."""
-    return estimate_sensor(
+def sensor_from(
+    options: argparse.Namespace, scans: Scans, stationary: bool = False
+) -> tuple[Sensor, str | None]:
+    """The sensor as the options give it, with the rest worked out from the scans, and its words."""
+    sensor, is_assumed = calibrate(
         scans,
-        **_given(options),
-        sector_deg=options.sector_deg,
-        q2=options.q2,
-        bounds=bounds_from(options),
-        false_track_probability=options.false_track_probability,
-        stationary=stationary,
+        _given(options),
+        options.sector_deg,
+        options.q2,
+        bounds_from(options),
+        options.false_track_probability,
+        stationary,
     )
+    return sensor, _as_options(options, sensor, "assumed in part" if is_assumed else "worked out")
 
 
-def sensor_used(options: argparse.Namespace, sensor: Sensor) -> str | None:
+def _as_options(options: argparse.Namespace, sensor: Sensor, how: str) -> str | None:
     """The sensor as options that give it again, unless it was given whole."""
     given = _given(options)
     if len(given) == len(BY_DETECTION):
@@ -72,7 +78,7 @@ def sensor_used(options: argparse.Namespace, sensor: Sensor) -> str | None:
     if options.sector_deg is None and sensor.sector[1] < TWO_PI:
         found.append("--sector-deg {:g} {:g}".format(*sensor.sector_deg))
     kept = f", with {' '.join(words[name] for name in given)} as given" if given else ""
-    return f"{' '.join(found)} worked out{kept}"
+    return f"{' '.join(found)} {how}{kept}"
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:

@@ -3,21 +3,20 @@
 import argparse
 import json
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from sim.cli.options import (
     bounds_from,
     check_sensor,
     scans_from,
     sensor_from,
-    sensor_used,
 )
 from sim.cli.output import bar_options, complain, show
-from sim.outputs.ownership import check_export, replacing_export
-from tracker import FitCheck, Report, Scans, Sensor, check_fit, ml_pda
+from sim.outputs.wording import range_interval, search_limits, warnings_of
+from tracker import FitCheck, Report, Scans, SearchBounds, Sensor, check_fit, ml_pda
 from tracker.errors import InputError, log
 from tracker.files.dates import describe_time
 from tracker.files.packed import name_of
@@ -41,10 +40,10 @@ def track_command(options: argparse.Namespace) -> None:
     if len({name_of(path) for path in options.files}) < len(set(options.files)):
         log.warning("some files share a name, so their reports will be taken as one track")
     plotted: list[tuple[Scans, Sensor, Report, FitCheck]] = []
-    for path in tqdm(options.files, disable=len(options.files) == 1, **bar_options("file")):
+    for path in _with_progress(options.files):
         scans, source = scans_from(path, options), shown_name(path)
         with located(source):
-            sensor = sensor_from(options, scans, options.stationary)
+            sensor, used = sensor_from(options, scans, options.stationary)
             report = ml_pda(
                 scans,
                 sensor,
@@ -53,7 +52,7 @@ def track_command(options: argparse.Namespace) -> None:
                 **search,
             )
             check = check_fit(report, scans, sensor, **search)
-        target, used = _target(report, check), sensor_used(options, sensor)
+        target = _target(report, check)
         if options.json:
             # These tell of the sensor, so they stay out of what may be piped on.
             if used:
@@ -63,14 +62,23 @@ def track_command(options: argparse.Namespace) -> None:
             record = {**report.to_dict(), "warnings": list(report.warnings), "target": target}
             print(json.dumps(record, allow_nan=False), flush=True)
         else:
-            _show(report, check, target, used, options.stationary)
+            _show(scans, report, check, target, used, **search)
         if options.plot and len(plotted) < _MOST_PLOTTED:
             plotted.append((scans, sensor, report, check))
     if options.plot:
         _plot(plotted, options.plot)
 
 
+def _with_progress(files: list[str]) -> Iterable[str]:
+    if len(files) == 1:
+        return files
+    from tqdm import tqdm
+
+    return iter(tqdm(files, **bar_options("file")))
+
+
 def _check_plot(options: argparse.Namespace) -> None:
+    from sim.outputs.ownership import check_export
     from sim.outputs.plots.style import check_picture_name
 
     check_picture_name(options.plot)
@@ -80,6 +88,7 @@ def _check_plot(options: argparse.Namespace) -> None:
 
 
 def _plot(fits: list[tuple[Scans, Sensor, Report, FitCheck]], path: str) -> None:
+    from sim.outputs.ownership import replacing_export
     from sim.outputs.plots.fit import Fit, fits_figure
     from sim.outputs.plots.style import save_figure
 
@@ -109,22 +118,26 @@ def _target(report: Report, check: FitCheck) -> dict[str, Any] | None:
 
 
 def _show(
+    scans: Scans,
     report: Report,
     check: FitCheck,
     target: dict[str, Any] | None,
     used: str | None,
+    bounds: SearchBounds,
     stationary: bool,
 ) -> None:
-    threshold = "" if report.threshold is None else f" (threshold {report.threshold:.1f})"
+    ratio = f"{report.log_likelihood_ratio:.1f} against clutter alone"
+    if report.threshold is not None:
+        ratio += f"; a target needs {report.threshold:.1f}"
     rows: dict[str, object] = {
-        "scans": f"{len(report.times)}, from {describe_time(report.times[0])} to "
-        f"{describe_time(report.times[-1])}",
+        "scans": f"{len(scans):,}, from {describe_time(scans.times[0])} to "
+        f"{describe_time(scans.times[-1])}",
         "sensor": used,
         "accepted": "yes" if report.accepted else "no",
         "reason": report.reason,
-        "warnings": ", ".join(report.warnings),
-        "log likelihood": f"{report.log_likelihood_ratio:.1f}{threshold}",
-        "on search bound": ", ".join(report.on_bound),
+        "warnings": warnings_of(report),
+        "log likelihood": ratio,
+        "search limit": search_limits(report, bounds),
     }
     if target:
         assert check.range_95_m and check.rms_error_m
@@ -134,9 +147,9 @@ def _show(
             place = "{:.0f} m east, {:.0f} m north".format(*report.endpoints[end])
             if "lat_lon" in target:
                 place += " (latitude {:.5f}, longitude {:.5f})".format(*target["lat_lon"][end])
-            rows[name] = f"{place}, RMS error {metres(check.rms_error_m[end])}{widened}"
-        low, high = map(metres, check.range_95_m)
-        rows["last range"] = f"{metres(check.range_m)}, 95% from {low} to {high}{widened}"
+            rows[name] = f"{place}, expected RMS error {metres(check.rms_error_m[end])}{widened}"
+        interval = range_interval(check.range_95_m, bounds)
+        rows["last range"] = f"{metres(check.range_m)}, {interval}{widened}"
         if not stationary:
             rows["course"] = f"{target['course_deg']:.1f} degrees"
             rows["speed"] = f"{target['speed_m_s']:.2f} m/s ({target['speed_knots']:.2f} knots)"

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 from tests import reference
+from tests.bearing_logs import sighted, written
 
 COMMANDS = ("run", "study", "replay", "list", "new", "track", "identify", "audit", "protect")
 PROGRAM = """
@@ -49,3 +50,9 @@ def test_a_bare_command_prints_help(cli):
     done = cli()
     assert (done.status, done.err) == (0, "")
     assert all(f"\n    {command} " in done.out for command in COMMANDS)
+
+
+def test_a_good_fit_loads_nothing_that_only_other_work_needs(tmp_path):
+    written(tmp_path / "log.csv", sighted())
+    said, modules = loaded_by([["track", "log.csv"]], tmp_path)
+    assert "log: target" in said and not modules & {"pydantic", "tqdm", "pandas", "matplotlib"}

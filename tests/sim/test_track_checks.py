@@ -86,3 +86,14 @@ def test_an_audit_works_out_the_sensor_and_warns_of_the_fit(cli, monkeypatch):
     )  # fmt: skip
     assert re.search(r"sensor: log.csv: --pd 1 --clutter-per-deg 0 worked", done.err)
     assert "noise is probably understated" in done.err and json.loads(done.out)["published"] == 1
+
+
+def test_a_limit_of_the_search_is_stated_with_its_value(cli):
+    done = cli("track", written("log.csv", sighted(sigma=3)), "--max-speed-m-s", 3.5)
+    assert "the speed is at the search's limit of 3.5 m/s" in done.out
+    assert "max_speed_m_s" not in done.out
+
+
+def test_a_sensor_that_was_assumed_is_not_called_worked_out(cli):
+    done = cli("track", written("log.csv", sighted()[:3], astern(0)[:3], np.arange(3.0)))
+    assert "--sigma-deg 1.5" in done.out and "assumed in part" in done.out
