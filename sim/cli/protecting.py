@@ -41,7 +41,6 @@ def _protect(
 ) -> int:
     settings = {name: getattr(options, name) for name in SETTINGS}
     protector = Protector(options.policy, **settings, seed=options.seed, resume=resume)
-    protector._reads(options.file)
     if options.policy != "mask":
         log.warning(
             "the policy %r does not hide the sensor; it is here to be compared with 'mask'",

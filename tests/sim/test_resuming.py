@@ -119,19 +119,27 @@ def test_a_track_is_known_again_under_another_name(cli, sources, rows):
     assert list(once_each(log.read_text())) == [(name, time) for time in TIMES]
 
 
-def test_python_knows_a_renamed_track_by_its_first_report(caplog):
-    sent = list(protect(stream("filter")[:5]))
-    rest = list(protect([replace(r, track="new") for r in stream("filter")], resume=sent))
-    assert rest[0].to_json() == sent[-1].to_json() and len(rest) == 4
-    assert {message.track for message in rest} == {sent[0].track} and "taken to be" in caplog.text
+def test_python_knows_a_renamed_file(tmp_path, caplog):
+    renamed = shutil.copy(STORED / "tracks.csv", tmp_path / "new.csv")
+    rest = list(protect(read_reports(renamed), resume=STORED / "sent.jsonl"))
+    assert list(once_each(as_lines(rest))) == [("tracks", time) for time in TIMES[24:]]
+    assert "taken to be" in caplog.text
+
+
+def test_a_report_of_track_is_known_after_its_scans_are_renamed():
+    report = replace(stream("batch")[-1], log_likelihood_ratio=50.0)
+    (sent,) = protect(report)
+    (again,) = protect(replace(report, track="renamed"), resume=[sent])
+    assert again.to_json() == sent.to_json()
 
 
 def test_another_target_is_not_taken_for_the_logs():
     first, second = stream("two tracks")[::2], stream("two tracks")[1::2]
-    for name in ("b", "stdin"):
-        reports = [replace(report, track=name) for report in second]
+    # One sensor's filters all start alike.
+    twin = [replace(r, track="b", state=r.state + np.array([5e3, 0, 0, 0])) for r in first]
+    for reports in (twin, second, [replace(report, track="stdin") for report in second]):
         sent = list(protect(reports, resume=list(protect(first[:4], seed=0)), seed=1))
-        assert [message.track for message in sent] == [name] * len(second)
+        assert [message.track for message in sent] == [report.track for report in reports]
 
 
 def test_a_release_log_of_a_file_that_went_on_by_pipe_is_one_track(cli):

@@ -15,7 +15,7 @@ from tracker.errors import InputError, quoted
 from tracker.files.foreign import refuse_foreign
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.workbook import sheet_as_csv
-from tracker.files.text import PathLike, decoded, open_binary, read_bytes, warn
+from tracker.files.text import FileName, PathLike, decoded, open_binary, read_bytes, warn
 from tracker.limits import MAX_FILE_BYTES, MAX_ZIP_MEMBERS
 
 STANDARD_INPUT = Path("stdin")
@@ -28,7 +28,7 @@ _NOTES = (".md", ".pdf", ".html", ".doc", ".docx", ".png", ".jpg")
 
 def name_of(path: PathLike) -> str:
     """A file's stem, which for log.csv.gz is log."""
-    return STANDARD_INPUT.name if path == "-" else _unwrapped(Path(os.fsdecode(path))).stem
+    return FileName(_unwrapped(STANDARD_INPUT if path == "-" else Path(os.fsdecode(path))).stem)
 
 
 def read_log(path: PathLike, options: CsvOptions) -> tuple[str, str]:

@@ -41,6 +41,10 @@ _STRING_COMMENT_OR_BRACKET = re.compile(
 _BEING_READ: ContextVar[str] = ContextVar("being_read", default="")
 
 
+class FileName(str):
+    """A name that was taken from a file or a pipe, for something that the data does not name."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file's name, or a place in it, in front of any fault that the block finds."""

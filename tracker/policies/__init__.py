@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 
 from tracker.choices import POLICIES, SETTINGS
 from tracker.errors import InputError, log, quoted, require_between, suggestion
-from tracker.files.packed import name_of
 from tracker.files.report_files import each_report
 from tracker.files.text import PathLike
 from tracker.policies import naive
@@ -61,7 +60,6 @@ class Protector:
         self.withheld: Counter[str] = Counter()
         self._apply: Callable[[Report], Report | None]
         self._limits: list[str] = []
-        self._file_names: set[str] = set()
         self._warned = 0
         match policy:
             case "mask":
@@ -70,7 +68,6 @@ class Protector:
                 else:
                     mask = Mask(setting, source, () if resume is None else each_report(resume))
                 self._apply, self._limits = mask, mask.scope.limits
-                self._file_names = mask.file_names
             case "noise":
                 self._apply = naive.FreshNoise(setting, source)
             case "round":
@@ -101,10 +98,6 @@ class Protector:
             for limit in self._limits[self._warned :]:
                 log.warning("%s Encrypt these messages if the sensor must not be found.", limit)
             self._warned = len(self._limits)
-
-    def _reads(self, path: PathLike) -> None:
-        """Say which file the reports come from, since a track with no name is called after it."""
-        self._file_names.add(name_of(path))
 
     def _apply_quietly(self, report: Report) -> Report | None:
         if not isinstance(report, Report):
@@ -142,8 +135,6 @@ def protect(
     protector = Protector(
         policy, strength=strength, digits=digits, every=every, seed=seed, resume=resume
     )
-    if isinstance(reports, str | os.PathLike):
-        protector._reads(reports)
     return filter(None, map(protector, each_report(reports)))
 
 

@@ -36,7 +36,15 @@ from tracker.policies.estimate import (
     round_message,
 )
 from tracker.policies.memory import MOST_TRACKS, TrackMemory
-from tracker.policies.resuming import Logged, Unclaimed, as_sent, finished, is_near, repeats
+from tracker.policies.resuming import (
+    Logged,
+    Unclaimed,
+    as_sent,
+    finished,
+    is_near,
+    is_unnamed,
+    repeats,
+)
 from tracker.policies.scope import Scope
 from tracker.policies.sent import STATED_VARIANCE, Sent, on_public_grid, regridded
 from tracker.policies.sent_log import Torn
@@ -73,8 +81,6 @@ class Mask:
     ) -> None:
         self._strength, self._source = strength, source
         self.scope = Scope()
-        # A reader names a track after its file or pipe if the data does not name it.
-        self.file_names = {UNNAMED.name}
         self._tracks: TrackMemory[Sent] = TrackMemory()
         self._unclaimed = Unclaimed()
         self._renamed: dict[str, Logged] = {}
@@ -105,9 +111,6 @@ class Mask:
         self._tracks.put(name, sent)
         return message if message.track == name else replace(message, track=name)
 
-    def _is_unnamed(self, track: str, logged: str) -> bool:
-        return track in self.file_names or logged == UNNAMED.name
-
     def _name_for(self, report: Report, estimate: Estimate) -> str:
         """The name under which a report's track has been sent, which may not be its own."""
         name, logged = report.track, self._renamed.get(report.track)
@@ -123,7 +126,7 @@ class Mask:
                 for each in self._unclaimed.values()
                 # A track that is in the log by name can only have gone on through a pipe.
                 if own is None or (UNNAMED.name in (name, each.name) and each.last.time > own.time)
-                if each.fits(report, estimate, envelope, self._is_unnamed(name, each.name))
+                if each.fits(report, estimate, envelope)
             ]
             self._unclaimed.pop(name, None)
             if fitting:
@@ -136,9 +139,8 @@ class Mask:
                 )
         if logged is None:
             return name
-        is_at_the_end = report.times[-1] == logged.last.time
-        if is_at_the_end and not is_near(
-            logged.last, report, estimate, self._first_envelope(report, estimate)
+        if report.times[-1] == logged.last.time and not self._is_near(
+            logged.last, report, estimate
         ):
             log.warning(
                 "the track %s proves not to be the log's %s, and is masked from %.15g s on",
@@ -152,6 +154,9 @@ class Mask:
         evidence = Evidence.after(None, estimate, report.times[0], report.times[-1])
         margin = caution_for(estimate.P, evidence, self._strength).margin
         return envelope_of(margin**2 * estimate.P)
+
+    def _is_near(self, sent: Sent, report: Report, estimate: Estimate) -> bool:
+        return is_near(sent, report, estimate, self._first_envelope(report, estimate))
 
     def _last_before(self, name: str, report: Report, estimate: Estimate) -> Sent | None:
         """The message that a report's must follow from, or `Withheld` if it can have none."""
@@ -174,7 +179,7 @@ class Mask:
             each
             for each, was_first in self._torn.items()
             if each.time <= time and (last is None or (last.time < each.time and not was_first))
-            if each.track == name or (last is None and self._is_unnamed(name, each.track))
+            if each.track == name or (last is None and is_unnamed(report.track, each.track))
         ]
         if not torn:
             return last
@@ -185,7 +190,7 @@ class Mask:
         else:
             draws = [self._next(report, estimate, last) for _ in range(_DRAWS_TO_FINISH)]
             whole = finished(latest, draws)
-        if not is_near(whole, report, estimate, self._first_envelope(report, estimate)):
+        if not self._is_near(whole, report, estimate):
             return last
         for each in torn:
             del self._torn[each]

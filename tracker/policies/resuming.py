@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tracker.errors import InputError, quoted
+from tracker.files.report_files import UNNAMED
+from tracker.files.text import FileName
 from tracker.geometry import Array, from_endpoints, to_endpoints
 from tracker.policies.envelope import squared_distance
 from tracker.policies.estimate import Estimate, Withheld, estimate_in, is_masked
@@ -48,21 +50,20 @@ class Logged:
     first: Sent
     last: Sent
 
-    def fits(self, report: Report, estimate: Estimate, envelope: Array, is_unnamed: bool) -> bool:
-        """Whether a report may be of this track. `envelope` is what a first message would get.
-
-        `is_unnamed` says that one of the two names is only that of a file or a pipe.
-        """
-        first, time = self.first, report.times[-1]
+    def fits(self, report: Report, estimate: Estimate, envelope: Array) -> bool:
+        """Whether a report may be of this track. `envelope` is what a first message would get."""
+        first, time, unnamed = self.first, report.times[-1], is_unnamed(report.track, self.name)
         if first.message and np.allclose(report.times[[0, -1]], first.message.times, 0, 1e-6):
             # The same report gives the same envelope, and at any strength the same shape of one.
+            # One sensor's filters all start alike, so a name in the data is believed, unless the
+            # report is from `track`, which also names it after its file.
             position, velocity = envelope.diagonal() / first.envelope.diagonal()
-            is_same = np.isclose(position, velocity) and (is_unnamed or np.isclose(position, 1))
+            is_ours = report.log_likelihood_ratio is not None
+            is_same = unnamed or (is_ours and np.isclose(position, 1))
+            is_same = is_same and np.isclose(position, velocity)
             return bool(is_same) and is_near(first, report, estimate, envelope)
         # In between, the estimate is compared once it reaches the last message.
-        return is_unnamed and (
-            time < self.last.time or is_near(self.last, report, estimate, envelope)
-        )
+        return unnamed and (time < self.last.time or is_near(self.last, report, estimate, envelope))
 
 
 class Unclaimed(OrderedDict[str, Logged]):
@@ -75,6 +76,11 @@ class Unclaimed(OrderedDict[str, Logged]):
         self.move_to_end(name)
         if len(self) > _MOST_LOGGED:
             self.popitem(last=False)
+
+
+def is_unnamed(track: str, logged: str) -> bool:
+    """Whether a report's name or a log's is only that of a file or a pipe."""
+    return isinstance(track, FileName) or UNNAMED.name in (track, logged)
 
 
 def is_near(sent: Sent, report: Report, estimate: Estimate, envelope: Array) -> bool:
