@@ -34,11 +34,10 @@ def run_facts(run: Outcome) -> dict[str, object]:
     }
 
 
-def run_headline(run: Outcome, answer: Identification | None = None) -> str:
-    """A run's last answer, or another, in one line, with what degraded the messages."""
+def run_headline(run: Outcome) -> str:
+    """A run's last answer in one line, with what degraded the messages."""
     tags = ", ".join(link_tags(run))
-    answer = answer or run.identification
-    return headline(answer, run.error_of(answer)) + f" [{tags}]" * bool(tags)
+    return headline(run.identification, run.rspe_m) + f" [{tags}]" * bool(tags)
 
 
 def link_tags(run: Outcome) -> list[str]:

@@ -1,5 +1,6 @@
 """The figure that holds rows of two maps, and lays them out again whenever it is resized."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -119,11 +120,12 @@ class MapFigure(TrueTypeFigure):
         self._show(text, words, words if is_shown else "")
         if not (words and is_shown):
             return 0
+        tied = re.sub(r"(?<=\d) (?=(mm|m|km)\b)", "\N{NO-BREAK SPACE}", words)
         room, letters, ruler = 0.95 * self.bbox.width, len(words), RendererAgg(1, 1, self.dpi)
         while (extent := text.get_window_extent(ruler)).width > room and letters > 10:
             longest = max(map(len, text.get_text().splitlines()))
             letters = min(letters - 1, int(longest * room / extent.width))
-            self._show(text, words, textwrap.fill(words, max(letters, 10)))
+            self._show(text, words, textwrap.fill(tied, max(letters, 10)))
         return extent.height / self.dpi
 
     def _add_legends(self, scale: float, columns: int) -> float:

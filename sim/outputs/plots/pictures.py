@@ -17,7 +17,7 @@ from sim.outputs.plots.records import bearings_figure, errors_figure
 from sim.outputs.plots.style import as_png, save_figure
 from sim.outputs.plots.tracks import tracks_figure
 from sim.outputs.summaries import run_headline, run_reason
-from sim.outputs.wording import evenly_chosen
+from sim.outputs.wording import evenly_chosen, headline
 from tracker import Report
 from tracker.files.reports import parse_report
 from tracker.files.text import replacing
@@ -29,12 +29,13 @@ _MOST_FRAMES = 60
 def run_figure(run: Outcome, name: str | None = None) -> Figure:
     """The true tracks against the last estimate and the last answer."""
     report = next(reversed(run.published or run.reports), None)
-    return _maps(run, literal(name or run.name, 70), run.identification, report)
+    title = f"{literal(name or run.name, 70)}: {run_headline(run)}"
+    return _maps(run, title, run.identification, report)
 
 
 def _maps(
     run: Outcome,
-    name: str,
+    title: str,
     answer: Identification,
     report: Report | None,
     frames: list[Array] | None = None,
@@ -49,7 +50,7 @@ def _maps(
         report,
         run.scans.waypoints,
         run.true_target,
-        title=f"{name}: {run_headline(run, answer)}",
+        title=title,
         frames=frames,
         grid=grid_of(run),
         estimate=estimate,
@@ -83,5 +84,7 @@ def _frames(run: Outcome) -> Iterator[Figure]:
     solved = [k for k, intercept in enumerate(run.intercepts) if intercept.solved]
     for k in np.take(solved, evenly_chosen(len(solved), _MOST_FRAMES)):
         intercept = run.intercepts[k]
-        name = f"Intercept {k + 1} at {intercept.time - run.scans.times[0]:.0f} s"
-        yield _maps(run, name, intercept.identification, reports[k], frames)
+        answer, since = intercept.identification, intercept.time - run.scans.times[0]
+        title = f"Intercept {k + 1} at {since:.0f} s: {headline(answer, run.error_of(answer))}"
+        title += f" [policy: {run._link.policy.label}]" * (run.sent is not None)
+        yield _maps(run, title, answer, reports[k], frames)
