@@ -147,6 +147,11 @@ def test_a_position_that_is_left_out_is_warned_of(tmp_path, caplog, what):
     assert len(path.times) == 2 and f"1 {what} is left out" in caplog.text
 
 
+def test_a_scan_file_as_a_path_loses_nothing(tmp_path, caplog):
+    text = "t,x,y,bearing_deg\n0,0,0,40\n0,0,0,90\n5,9,9,41\n"
+    assert len(read_path(saved(tmp_path, text), None, CsvOptions()).times) == 2 and not caplog.text
+
+
 def test_a_sensor_record_with_no_bearing_is_warned_of(tmp_path, caplog):
     record = ";SENSOR2: 260314 12000{} A @A 50 0 0 N 1 0 0 W {} NULL 50 NULL bow x\n"
     scans = scans_in(tmp_path, "".join(map(record.format, range(3), [40, "NULL", 42])), "a.dsf")

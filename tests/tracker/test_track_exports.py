@@ -121,6 +121,12 @@ def test_north_first_columns_hold_a_stream_until_its_jumps_show_the_order():
     assert len(list(heard(track_file("y,x,vy,vx", matrices=rounded)))) == len(T) - 1
 
 
+def test_a_stream_waits_while_its_first_jumps_lean_to_another_order():
+    rounded = np.vectorize(lambda value: float(f"{value:.4g}"))(P)
+    with pytest.raises(InputError, match="--state-order y,x,vy,vx"):
+        next(heard(track_file(covariance="y,x,vy,vx", matrices=rounded)))
+
+
 def test_north_first_columns_are_asked_about_when_nothing_shows_the_order(read):
     steady = X[-1] + np.outer(T, [*X[-1, 2:], 0, 0])
     with pytest.raises(InputError, match=r"in doubt.*--state-order y,x,vy,vx"):

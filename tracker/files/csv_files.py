@@ -11,7 +11,7 @@ from tracker.files.detections import Detections
 from tracker.files.tables.bearings import Convention, detections_in, with_all_bearings
 from tracker.files.tables.columns import Columns, mark_of, only, times_of, with_times
 from tracker.files.tables.coordinates import degrees_of, metres_of
-from tracker.files.tables.headers import words_of
+from tracker.files.tables.headers import ROLES, name_and_unit, words_of
 from tracker.files.tables.layout import read_header
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.ros import header_of, stamps_of
@@ -105,6 +105,10 @@ def parse_fixes(text: str, vessel: str | None, options: CsvOptions) -> tuple[Arr
     for role, column in columns.items() if named is None else ():
         if role.startswith("label") and tells_vessels_apart(column, times):
             raise _which_vessel(column, None)
+    if any(name_and_unit(title, "bearing")[0] in ROLES["bearing"][0] for title in header.titles):
+        # A scan file gives its one position again with each detection.
+        is_new = np.append(True, np.diff(np.column_stack([times, places]), axis=0).any(axis=1))
+        times, places = times[is_new], places[is_new]
     return times, places, "east" not in columns
 
 

@@ -224,9 +224,10 @@ def _await_header(
             except InputError:
                 if rows == _ROWS_WITHOUT_HEADER:
                     raise
-    if len(start) == MOST_TITLE_ROWS and not rows:
+    if len(start) == MOST_TITLE_ROWS and text.strip() and not rows:
         log.warning(
-            "no header is in the first %d lines, which is the limit, so they are read as JSON",
+            "found no track file's header in the first %d lines, which is the limit, so the "
+            "stream is read as JSON",
             MOST_TITLE_ROWS,
         )
     return track_header(text, options) if rows else None

@@ -44,7 +44,7 @@ def sheet_as_csv(archive: zipfile.ZipFile, name: str | None) -> bytearray:
                 formulas = sheets(data_only=False)[saved.index(sheet)]
                 is_fresh = _has(archive, "xl/workbook.", _NEVER_CALCULATED)
                 rows = _with_unsaved_marked(sheet, formulas, is_fresh)
-            return _as_csv(rows, sheet.parent.epoch.year == 1904)
+            return _as_csv(rows)
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its parsers and validators raise
@@ -104,11 +104,11 @@ def _holds_table(sheet: Any) -> bool:
     return sum(count > 1 for count in numbers) > 1
 
 
-def _as_csv(rows: Iterable[Any], from_1904: bool) -> bytearray:
+def _as_csv(rows: Iterable[Any]) -> bytearray:
     lines, cells, size = [], 0, 0
     for row in rows:
         # One more than is searched lets the reader say that there are more.
-        fields = [_text(value, from_1904) for value in row[: MAX_COLUMNS + 1]]
+        fields = [_text(value) for value in row[: MAX_COLUMNS + 1]]
         while fields and not fields[-1]:
             fields.pop()
         cells, size = cells + len(row) + 1, size + sum(map(len, fields))
@@ -134,10 +134,10 @@ def _line(fields: list[str]) -> str:
     return text.getvalue()
 
 
-def _text(value: object, from_1904: bool = False) -> str:
-    # A time of day that runs past midnight is stored as a date in the calendar's first days.
-    if isinstance(value, datetime) and value.year <= (1904 if from_1904 else 1900):
-        start = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 31)
+def _text(value: object) -> str:
+    # A time of day that runs past midnight is stored as a date in the first days of 1900 or 1904.
+    if isinstance(value, datetime) and value.year <= 1904:
+        start = datetime(1904, 1, 1) if value.year >= 1903 else datetime(1899, 12, 31)
         value = value - start if value.year >= 1900 else value.time()
     if isinstance(value, datetime | time):
         return value.isoformat()

@@ -162,6 +162,6 @@ def _refuse_unnamed_covariances(arrays: Arrays, sizes: list[int]) -> None:
 def _check_state_order(states: Array, options: TrackOptions) -> None:
     """Refuse states whose third element is too large for a ship's velocity and their second."""
     _, second, third, _ = np.median(np.abs(states), axis=0)
-    if third > 50 and third / 3 > second:
+    if options.state_order is None and third > 50 and third / 3 > second:
         finding = f"the states' second element is about {second:.3g} and their third {third:.3g}"
         doubt_order(finding, options)

@@ -21,6 +21,7 @@ _ORDERS = (_NORTH_FIRST, "x,vx,y,vy", "y,vy,x,vx", "vx,vy,x,y")
 # One reading beats another if this many jumps, and a twentieth of all, favour it, and this many
 # times fewer favour the other. It was set on simulated filters of bearings, of range and of both.
 _VOTES = 5
+FIRST_JUMPS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class Conventions:
         """Refuse a reading that the (n, 4) jumps contradict. If an option chose it, only warn.
 
         Returns False while the header raises a doubt that the jumps have not settled, and
-        refuses that too if no more will come.
+        refuses that too if no more will come. It is False as well while the first ones lean away.
         """
         if np.isnan(sent.ellipse).all():
             ours, rivals = sent.matrix, list(self._other_orders(sent.matrix))
@@ -69,7 +70,7 @@ class Conventions:
             ours, rivals = _as_matrices(sent.ellipse), list(self._other_angles(sent.ellipse))
             subject = "ellipse"
         with np.errstate(all="ignore"):
-            leads = [_lead(jumps, rival.matrices, ours) for rival in rivals]
+            leads, leans = zip(*(_lead(jumps, r.matrices, ours) for r in rivals), strict=True)
         if max(leads) > 0:
             best = rivals[int(np.argmax(leads))]
             finding = f"the estimate's jumps fit its {subject} only if {best.meaning}"
@@ -85,7 +86,8 @@ class Conventions:
                         f"expected {rival.remedy}"
                     )
                 return False
-        return True
+        leaning = (lean and not r.is_overruled for r, lean in zip(rivals, leans, strict=True))
+        return len(jumps) >= FIRST_JUMPS or not any(leaning)
 
     def _other_orders(self, matrices: Array) -> Iterator[_Rival]:
         is_open = not (self.options.state_order or "p11" in self.options.columns)
@@ -108,7 +110,7 @@ class Conventions:
         given = self.options.orientation_from or "north"
         zero, sign, _ = ORIENTATIONS[given]
         written = sign * (ellipses[:, 2] - zero)
-        may_be_radians = not self.has_angle_unit and np.nanmax(np.abs(written)) < 2 * np.pi + 0.01
+        may_be_radians = not self.has_angle_unit and not (np.abs(written) > 2 * np.pi + 0.01).any()
         for in_radians in (False, True)[: 1 + may_be_radians]:
             for name, (zero, sign, words) in ORIENTATIONS.items():
                 angles = zero + sign * (np.degrees(written) if in_radians else written)
@@ -143,43 +145,48 @@ def _are_alike(one: Array, other: Array) -> bool:
         return not (np.abs(one - other) > 0.01 * scale).any()
 
 
-def _lead(jumps: Array, rival: Array, ours: Array) -> float:
-    """Above zero if the jumps clearly favour the rival matrices, and below if they favour ours."""
+def _lead(jumps: Array, rival: Array, ours: Array) -> tuple[float, bool]:
+    """How clearly the jumps favour the rival matrices, and whether they at least lean that way.
+
+    The first is below zero if they clearly favour ours, and zero if neither.
+    """
     (their_size, their_miss), (our_size, our_miss) = _misfits(jumps, rival), _misfits(jumps, ours)
-
-    def verdict(theirs: Array, mine: Array) -> float:
-        for sign, won, lost in ((1, theirs.sum(), mine.sum()), (-1, mine.sum(), theirs.sum())):
-            if won >= max(_VOTES, len(jumps) / 20, _VOTES * lost):
-                return float(sign * won / len(jumps))
-        return 0.0
-
-    def coupled(miss: Array, other: Array) -> Array:
-        # Agreement to four digits is no chance, so one such jump is enough.
-        return (other > np.maximum(10 * miss, 0.01)) * np.where(miss < 1e-4, _VOTES, 1)
-
-    def outside(size: Array, other: Array) -> Array:
-        # A filter's first jumps are large in any case.
-        return size > np.maximum(4 * other, max(0.5, 32 / len(jumps)))
-
-    if lead := verdict(coupled(their_miss, our_miss), coupled(our_miss, their_miss)):
-        return lead
+    won, lost = _better_coupled(their_miss, our_miss), _better_coupled(our_miss, their_miss)
+    if sign := _verdict(won, lost, len(jumps)):
+        return sign * max(won, lost) / len(jumps), sign > 0
     # Sizes can be compared only between ellipses of one area, as a turned or mirrored one is.
-    areas = [np.linalg.det(np.nan_to_num(matrices[:, :2, :2])) for matrices in (rival, ours)]
-    if not np.allclose(areas[0], areas[1], rtol=1e-3, atol=0):
-        return 0.0
+    their_area, area = (np.linalg.det(np.nan_to_num(each[:, :2, :2])) for each in (rival, ours))
+    if not np.allclose(their_area, area, rtol=1e-3, atol=0):
+        return 0.0, won > lost
     gains = np.log(our_size / their_size)
     gains = gains[np.isfinite(gains)]
-    if lead := verdict(outside(our_size, their_size), outside(their_size, our_size)):
-        return float(np.sign(lead) * np.logaddexp(0, gains.mean()))
+    inside, outside = _better_held(their_size, our_size), _better_held(our_size, their_size)
+    if sign := _verdict(inside, outside, len(jumps)):
+        return sign * float(np.logaddexp(0, gains.mean())), sign > 0
     # A radar's jumps have the shape of its ellipse. Those of a very long one may run across it.
-    is_plump = np.median(areas[1] / np.trace(ours[:, :2, :2], axis1=1, axis2=2) ** 2) > 0.01
+    is_plump = np.median(area / (ours[:, 0, 0] + ours[:, 1, 1]) ** 2) > 0.01
     if (
         is_plump
         and len(gains) > 30
         and abs(gains.mean()) > 0.1 + 4 * gains.std() / len(gains) ** 0.5
     ):
-        return float(gains.mean())
-    return 0.0
+        return float(gains.mean()), gains.mean() > 0
+    return 0.0, won + inside > lost + outside
+
+
+def _verdict(won: int, lost: int, count: int) -> int:
+    least = max(_VOTES, count / 20)
+    return int(won >= max(least, _VOTES * lost)) - int(lost >= max(least, _VOTES * won))
+
+
+def _better_coupled(misses: Array, others: Array) -> int:
+    """Votes for a reading that foretells the velocity's jump. Four digits of it are no chance."""
+    return int((others > np.maximum(10 * misses, 0.01)) @ np.where(misses < 1e-4, _VOTES, 1))
+
+
+def _better_held(sizes: Array, others: Array) -> int:
+    """Votes for an ellipse that holds a jump too large for the other. First jumps are all large."""
+    return int((others > np.maximum(4 * sizes, np.clip(100 / len(sizes), 0.5, 4))).sum())
 
 
 def _misfits(jumps: Array, matrices: Array) -> tuple[Array, Array]:

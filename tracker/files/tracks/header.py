@@ -286,8 +286,8 @@ def _first_values(
 def _share_unsound(layout: Entries, values: dict[int, Array], size: int) -> float:
     """The share of the rows that are not symmetric, or that have a correlation well beyond 1."""
     rows = [[layout.get((i, j), layout.get((j, i), 0)) for j in range(size)] for i in range(size)]
-    matrices = np.nan_to_num([[values[k] for k in row] for row in rows]).transpose(2, 0, 1)
-    matrices = matrices[matrices.any(axis=(1, 2))]
+    matrices = np.array([[values[k] for k in row] for row in rows]).transpose(2, 0, 1)
+    matrices = matrices[np.nan_to_num(matrices).any(axis=(1, 2))]
     with np.errstate(all="ignore"):
         deviations = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2).clip(0))
         most = deviations[:, :, None] * deviations[:, None]

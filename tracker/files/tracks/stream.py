@@ -11,7 +11,7 @@ from tracker.files.dates import DAY_S
 from tracker.files.reports import Heard, NumberedLines
 from tracker.files.tables.columns import NoRowsLeft
 from tracker.files.tables.table import Header, warn_left_out
-from tracker.files.tracks.conventions import Conventions
+from tracker.files.tracks.conventions import FIRST_JUMPS, Conventions
 from tracker.files.tracks.header import conventions_of
 from tracker.files.tracks.options import TrackOptions
 from tracker.files.tracks.ordering import are_updated, is_prediction, repeat_fault, warn_of_short
@@ -206,18 +206,19 @@ class _RunningCheck:
     """A stream's conventions, checked on its first jumps as they come."""
 
     def __init__(self, conventions: Conventions) -> None:
-        self._conventions, self._count, self._is_settled = conventions, 0, False
+        self._conventions, self._count = conventions, 0
+        self._is_clear = self._was_clear = False
         self._rows: list[Updates] = []
 
     def passes(self, earlier: Updates, later: Updates) -> bool:
-        """False while reports must wait, because the header leaves their meaning in doubt."""
+        """False while reports must wait, because their meaning is in doubt."""
         self._count += 1
         if self._count <= _JUMPS_CHECKED:
             self._rows += [earlier, later]
             # At 1, 2, 3, 4, 6, 8, 12 and so on, which keeps the work in proportion to the rows.
             if self._count // (self._count & -self._count) <= 3:
                 self._check(is_last=self._count >= _JUMPS_IN_DOUBT)
-        return self._is_settled
+        return self._is_clear or (self._was_clear and self._count >= FIRST_JUMPS)
 
     def finish(self) -> None:
         if self._rows:
@@ -226,6 +227,7 @@ class _RunningCheck:
     def _check(self, is_last: bool) -> None:
         self._rows = [rows := joined(*self._rows)]
         earlier, later = slice(0, None, 2), slice(1, None, 2)
-        self._is_settled |= self._conventions.check(
-            rows.jumps(earlier, later), rows.numbers[later], is_last and not self._is_settled
+        self._is_clear = self._conventions.check(
+            rows.jumps(earlier, later), rows.numbers[later], is_last and not self._was_clear
         )
+        self._was_clear |= self._is_clear
