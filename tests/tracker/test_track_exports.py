@@ -19,7 +19,7 @@ from tracker.files.tables.options import CsvOptions
 from tracker.files.tracks.options import TrackOptions
 
 T = np.arange(0.0, 300, 10)
-CASE = other_trackers.draw(1, times=T)
+CASE = other_trackers.draw(2, times=T)
 X, P = other_trackers.ekf(CASE)
 NAMES = ["x", "y", "vx", "vy"]
 UPPER, LOWER = np.triu_indices(4), np.tril_indices(4)
@@ -308,7 +308,7 @@ def test_a_twist_in_the_fixed_frame_is_asked_about(whole):
     assert_same(whole(text, velocity_frame="fixed"), BLOCKS, EPOCH + 0.25)
 
 
-def test_another_message_on_a_simulated_clock_with_a_covariance_left_at_zero(whole):
+def test_another_message_with_its_stamps_and_a_covariance_left_at_zero(whole):
     position = np.zeros((len(T), 3, 3))
     position[:, :2, :2] = P[:, :2, :2]
     fields = {
@@ -318,7 +318,8 @@ def test_another_message_on_a_simulated_clock_with_a_covariance_left_at_zero(who
     }
     expected = BLOCKS.copy()
     expected[:, 2:, 2:] = np.nan
-    assert_same(whole(table(**{"%time": T.astype(int) * 10**9}, **fields)), expected)
+    stamps = {"%time": T.astype(int) * 10**9, "field.header.stamp": 0}
+    assert_same(whole(table(**stamps, **fields)), expected)
 
 
 def test_odometry_serves_as_an_own_track(tmp_path):

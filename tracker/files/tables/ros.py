@@ -19,9 +19,11 @@ from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
 
 _PLACE, _VELOCITY = r"(position|point|translation)", r"(?<!angular\.)(?<!accel\.)(linear|velocity)"
+_RECORDED = r"(rosbag)?time(stamp)?"
 # How the path of each role's field ends. The first pattern that fits any column is the one used.
 _FIELDS = {
-    "time": (r"stamp\.secs?", r"header\.stamp", r"(rosbag)?time(stamp)?"),
+    "time": (r"stamp\.secs?", r"header\.stamp", _RECORDED),
+    "recorded": (_RECORDED,),
     "nanoseconds": (r"stamp\.(nsecs?|nanosec)",),
     "east": (rf"{_PLACE}\.x", r"field\.x"),
     "north": (rf"{_PLACE}\.y", r"field\.y"),
@@ -105,13 +107,19 @@ def _with_frames(
 ) -> Header:
     """With the rest of the stamp, the body's attitude, and x to the north in a frame named NED."""
     places = dict(header.places)
-    if "nanoseconds" in fields and path_of(header.titles[places["time"]]).endswith(("sec", "secs")):
+    rows = [row for _, row in islice(rows_of(text, header.line, header.delimiter), 2)]
+    stamp = [fields[role] for role in ("time", "nanoseconds") if role in fields]
+    written = "".join(row[k] for row in rows for k in stamp if k < len(row))
+    if len(rows) == 2 and not written.strip("0.") and "recorded" in fields and "time" not in named:
+        places["time"] = fields["recorded"]  # The publisher never set its stamps.
+    elif "nanoseconds" in fields and path_of(header.titles[places["time"]]).endswith(
+        ("sec", "secs")
+    ):
         places["nanoseconds"] = fields["nanoseconds"]
     attitude = {role: place for role, place in fields.items() if role.startswith("quaternion")}
     if len(attitude) == 4 and "v_east" in places and "twist" in header.titles[places["v_east"]]:
         places |= attitude
-    first = next(rows_of(text, header.line, header.delimiter), (0, []))[1]
-    frame = "".join(first[fields["frame"] :][:1]) if "frame" in fields else ""
+    frame = "".join(rows[0][fields["frame"] :][:1]) if rows and "frame" in fields else ""
     if "ned" in path_of(frame).split(".") and not named.keys() & {"east", "north"}:
         for one, other in (("east", "north"), ("v_east", "v_north")):
             if one in places and other in places:

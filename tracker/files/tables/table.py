@@ -60,6 +60,11 @@ def warn_left_out(count: int, noun: str, why: str, where: str = "") -> None:
         warn("%s %s %s left out%s", counted(count, noun), why, verb, where and f": {where}")
 
 
+def may_have_failed(text: str) -> bool:
+    """A quick test of whether any cell could be a spreadsheet's error."""
+    return "#" in text or "Err:" in text
+
+
 def is_missing(cell: str) -> bool:
     return cell in _BLANKS
 
@@ -141,11 +146,10 @@ class Header:
         plain = plain_columns(
             text, self.line, self.delimiter, len(self.titles), self.places.values()
         )
-        may_have_failed = text.find("#", 1) > 0 or "Err:" in text
         if plain is None:
-            return self.columns_of(*self.cells(text, self.line), may_have_failed)
+            return self.columns_of(*self.cells(text, self.line), may_have_failed(text))
         lines = self.line + 1 + np.arange(len(plain[0]), dtype=np.int64)
-        return self._named(plain, array("q", lines.tobytes()), may_have_failed)
+        return self._named(plain, array("q", lines.tobytes()), may_have_failed(text))
 
     def cells(self, text: str, skipped: int, before: int = 0) -> tuple[list[str], Sequence[int]]:
         """The wanted cells, row after row, and each row's line number.
@@ -197,16 +201,16 @@ class Header:
         return is_same and row[1 : len(self.titles)] == self.titles[1:]
 
     def columns_of(
-        self, cells: list[str], lines: Sequence[int], may_have_failed: bool = True
+        self, cells: list[str], lines: Sequence[int], seeks_errors: bool = True
     ) -> dict[str, Column]:
         """The columns by role, from what `cells` gave."""
         stride = len(self.places)
         return self._named(
-            (list(map(str.strip, cells[k::stride])) for k in range(stride)), lines, may_have_failed
+            (list(map(str.strip, cells[k::stride])) for k in range(stride)), lines, seeks_errors
         )
 
     def _named(
-        self, columns: Iterable[list[str]], lines: Sequence[int], may_have_failed: bool
+        self, columns: Iterable[list[str]], lines: Sequence[int], seeks_errors: bool
     ) -> dict[str, Column]:
         if not lines:
             raise InputError("has a header but no rows")
@@ -214,7 +218,7 @@ class Header:
         for (role, place), cells in zip(self.places.items(), columns, strict=True):
             title, kind = self.titles[place].strip(), role.split()[0]
             column = Column(title, None, cells, lines)
-            if may_have_failed and kind != "label":
+            if seeks_errors and kind != "label":
                 column.refuse_failed_formulas()
             if kind in ALL_ROLES and not role.startswith(("latitude ", "longitude ")):
                 column = column.in_unit(name_and_unit(unqualified(title, kind), kind)[1])

@@ -10,7 +10,7 @@ from tracker.errors import InputError, log, quoted
 from tracker.files.dates import DAY_S
 from tracker.files.reports import Heard, NumberedLines
 from tracker.files.tables.columns import NoRowsLeft
-from tracker.files.tables.table import Header, warn_left_out
+from tracker.files.tables.table import Header, may_have_failed, warn_left_out
 from tracker.files.tracks.conventions import FIRST_JUMPS, Conventions
 from tracker.files.tracks.header import conventions_of
 from tracker.files.tracks.options import TrackOptions
@@ -78,7 +78,9 @@ def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions
                 recent.append(rows[-1])
                 yield number, plain
                 continue
-            columns = header.columns_of([c for row, _ in rows for c in row], [n for _, n in rows])
+            columns = header.columns_of(
+                [c for row, _ in rows for c in row], [n for _, n in rows], may_have_failed(line)
+            )
             usable = with_states(columns, header.delimiter, options)
             if usable["time"].lines[-1] != number:
                 continue
