@@ -18,7 +18,8 @@ from tracker.files.report_files import live_reports
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tracks.options import TrackOptions
 
-T = np.arange(0.0, 300, 10)
+# The track lasts through the platform's turn, where the estimate jumps the most.
+T = np.arange(0.0, 750, 25)
 CASE = other_trackers.draw(2, times=T)
 X, P = other_trackers.ekf(CASE)
 NAMES = ["x", "y", "vx", "vy"]
@@ -329,7 +330,7 @@ def test_odometry_serves_as_an_own_track(tmp_path):
 
 
 def with_priors():
-    F, Q = other_trackers.motion_matrices(10, CASE.q)
+    F, Q = other_trackers.motion_matrices(25, CASE.q)
     priors = np.r_[X[:1], X[:-1] @ F.T], np.r_[2 * P[:1], F @ P[:-1] @ F.T + Q]
     states, matrices = (np.stack(pair, 1) for pair in zip(priors, (X, P), strict=True))
     return T.repeat(2), states.reshape(-1, 4), matrices.reshape(-1, 4, 4)

@@ -18,8 +18,8 @@ from tracker.geometry import Array
 
 _NORTH_FIRST = "y,x,vy,vx"
 _ORDERS = (_NORTH_FIRST, "x,vx,y,vy", "y,vy,x,vx", "vx,vy,x,y")
-# One reading beats another if this many jumps, and a twentieth of all, favour it, and this many
-# times fewer favour the other. It was set on simulated filters of bearings, of range and of both.
+# One reading beats another if this many jumps favour it, and a twentieth of all, and three times
+# as many as favour the other. These were set on simulated filters of bearings, range and both.
 _VOTES = 5
 FIRST_JUMPS = 16
 
@@ -160,33 +160,33 @@ def _lead(jumps: Array, rival: Array, ours: Array) -> tuple[float, bool]:
         return 0.0, won > lost
     gains = np.log(our_size / their_size)
     gains = gains[np.isfinite(gains)]
-    inside, outside = _better_held(their_size, our_size), _better_held(our_size, their_size)
-    if sign := _verdict(inside, outside, len(jumps)):
+    # A filter's first jumps may run across a long ellipse, so one turned square must show more.
+    breadth = (ours[:, 0, 0] + ours[:, 1, 1]) ** 2
+    is_across = (ours[:, :2, :2] * rival[:, :2, :2]).sum(axis=(1, 2)) < breadth / 4
+    large = np.where(is_across, np.clip(200 / len(jumps), 1, 4), 0.5)
+    held = int((our_size > np.maximum(4 * their_size, large)).sum())
+    spilt = int((their_size > np.maximum(4 * our_size, large)).sum())
+    if sign := _verdict(held, spilt, len(jumps)):
         return sign * float(np.logaddexp(0, gains.mean())), sign > 0
     # A radar's jumps have the shape of its ellipse. Those of a very long one may run across it.
-    is_plump = np.median(area / (ours[:, 0, 0] + ours[:, 1, 1]) ** 2) > 0.01
+    is_plump = np.median(area / breadth) > 0.01
     if (
         is_plump
         and len(gains) > 30
         and abs(gains.mean()) > 0.1 + 4 * gains.std() / len(gains) ** 0.5
     ):
         return float(gains.mean()), gains.mean() > 0
-    return 0.0, won + inside > lost + outside
+    return 0.0, won > lost or held > spilt + 2
 
 
 def _verdict(won: int, lost: int, count: int) -> int:
     least = max(_VOTES, count / 20)
-    return int(won >= max(least, _VOTES * lost)) - int(lost >= max(least, _VOTES * won))
+    return int(won >= max(least, 3 * lost)) - int(lost >= max(least, 3 * won))
 
 
 def _better_coupled(misses: Array, others: Array) -> int:
     """Votes for a reading that foretells the velocity's jump. Four digits of it are no chance."""
     return int((others > np.maximum(10 * misses, 0.01)) @ np.where(misses < 1e-4, _VOTES, 1))
-
-
-def _better_held(sizes: Array, others: Array) -> int:
-    """Votes for an ellipse that holds a jump too large for the other. First jumps are all large."""
-    return int((others > np.maximum(4 * sizes, np.clip(100 / len(sizes), 0.5, 4))).sum())
 
 
 def _misfits(jumps: Array, matrices: Array) -> tuple[Array, Array]:

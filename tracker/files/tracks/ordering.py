@@ -76,7 +76,8 @@ def _last_of_each(
     priors += earlier[~is_same].tolist()
     # Only the time of a track's first row is used, so anything may share it.
     which, earlier = (each[~is_same & (which > 0)] for each in (which, earlier))
-    sound = are_updated(updates, kept[which - 1], earlier, kept[which])
+    has_grown = _spread(updates.numbers[kept[which]]) > _spread(updates.numbers[earlier])
+    sound = are_near(updates, kept[which - 1], earlier, kept[which]) & ~has_grown
     if len(sound) and sound.mean() < _MOST_PAIRS:
         first = int(sound.argmin())
         with located(updates.place(kept[which[first]])):
@@ -84,16 +85,15 @@ def _last_of_each(
     return kept.tolist()
 
 
-def are_updated(
-    updates: Updates, before: Any, priors: Any, posteriors: Any, may_grow: bool = False
-) -> Array:
-    """Which rows are like a prior and its posterior, given the track's row at the time before.
-
-    The two are then about as far apart as the estimate jumps, and the second is the surer.
-    """
+def are_near(updates: Updates, before: Any, priors: Any, posteriors: Any) -> Array:
+    """Which pairs of rows are only about as far apart as the estimate jumps from the row before."""
     apart, jumps = (_size(updates.jumps(each, posteriors)) for each in (priors, before))
-    has_grown = _spread(updates.numbers[posteriors]) > _spread(updates.numbers[priors])
-    return (apart <= 3 * jumps + _SLACK_M) & (may_grow | ~has_grown)
+    return apart <= 3 * jumps + _SLACK_M
+
+
+def is_within_error(pair: Updates) -> bool:
+    """Whether the second of two rows is within the RMS error that the first states."""
+    return bool(_size(pair.jumps([0], [1]))[0] ** 2 <= _spread(pair.numbers)[0])
 
 
 def is_prediction(pair: Updates) -> bool:

@@ -14,7 +14,13 @@ from tracker.files.tables.table import Header, may_have_failed, warn_left_out
 from tracker.files.tracks.conventions import FIRST_JUMPS, Conventions
 from tracker.files.tracks.header import conventions_of
 from tracker.files.tracks.options import TrackOptions
-from tracker.files.tracks.ordering import are_updated, is_prediction, repeat_fault, warn_of_short
+from tracker.files.tracks.ordering import (
+    are_near,
+    is_prediction,
+    is_within_error,
+    repeat_fault,
+    warn_of_short,
+)
 from tracker.files.tracks.rows import plain_update, updates_in, with_states
 from tracker.files.tracks.updates import Updates, check_times, joined, origin_of, reports_at
 from tracker.geometry import Array
@@ -167,10 +173,11 @@ class _Tracks:
             return False
         return self._sends_priors or (track.count == 1 and is_prediction(joined(track.latest, row)))
 
-    @staticmethod
-    def _follows(before: Updates, prior: Updates, posterior: Updates) -> bool:
+    def _follows(self, before: Updates, prior: Updates, posterior: Updates) -> bool:
+        """One pair shows less than a file's many, so a stream of priors is given some trust."""
         rows = joined(before, prior, posterior)
-        return bool(are_updated(rows, [0], [1], [2], may_grow=True)[0])
+        is_near = are_near(rows, [0], [1], [2])[0]
+        return bool(is_near or (self._sends_priors and is_within_error(joined(prior, posterior))))
 
     def take(self, row: Updates) -> tuple[Report, Updates] | None:
         """A row's report, with the row before it. None for a track's first row or a repeat."""
