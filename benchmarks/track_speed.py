@@ -94,7 +94,9 @@ def served() -> Iterator[Any]:
 def difference(one: str, other: str) -> float:
     """The largest relative difference between two records' numbers; infinite if words differ."""
     number = re.compile(r"-?\d[-+.\de]*")
-    records = [json.dumps(json.loads(text) | {"reason": None}) for text in (one, other)]
+    # The error of a poor fit is widened for its causes, and releases differ in which they allow.
+    ignored = {"reason": None} | ({"target": None} if "poor_fit" in one else {})
+    records = [json.dumps(json.loads(text) | ignored) for text in (one, other)]
     if number.sub("", records[0]) != number.sub("", records[1]):
         return math.inf
     a, b = (np.array(number.findall(record), float) for record in records)
