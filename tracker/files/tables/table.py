@@ -62,7 +62,7 @@ def warn_left_out(count: int, noun: str, why: str, where: str = "") -> None:
 
 def may_have_failed(text: str) -> bool:
     """A quick test of whether any cell could be a spreadsheet's error."""
-    return "#" in text or "Err:" in text
+    return "#" in text or ("E" in text and "Err:" in text)  # One letter is found far faster.
 
 
 def is_missing(cell: str) -> bool:
