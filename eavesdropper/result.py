@@ -18,11 +18,21 @@ if TYPE_CHECKING:
 FORMAT = "backbearing.identification/1"
 Verdict = Literal["identified", "ambiguous", "unobservable", "no_fit"]
 SolverStop = Literal["converged", "stalled", "iteration_limit", "impossible_start"]
+SigmaIs = Literal["value", "estimate", "upper bound"]
 _TRACKER_NAMES = {
     "batch": "batch estimator",
     "ekf": "extended Kalman filter",
     "sigma_point": "sigma-point filter",
     "pdaf": "probabilistic data association filter",
+}
+_FEATURES = {
+    "missed scans": "some scans missed",
+    "a prior": "with a prior",
+    "the observed Hessian": "a matrix that is the likelihood's curvature",
+    "an alpha for each report": "a noise that changes between reports",
+    "varying weights": "updates of varying weight, as from a changing noise or light clutter",
+    "lines of sight alone": "of no known form, so that only its lines of sight were used",
+    "predicted states": "states predicted ahead of their scans",
 }
 
 
@@ -62,10 +72,12 @@ class InferredTracker:
     Attributes
     ----------
     kind : "batch", "ekf", "sigma_point" or "pdaf"
-    sigma_deg : its bearing noise; for a batch solver in clutter, that over sqrt(q2)
+    sigma_deg : its bearing noise
     process_noise : "none", "continuous", "discrete" or "other"
     q : its intensity: m^2/s^4 if discrete, and otherwise m^2/s^3
     features : what else had to be allowed for, such as "missed scans"
+    sigma_is : "value", "estimate" or "upper bound". Clutter and missed detections take information
+        away as more noise would, so a tracker that allows for them gives only a bound.
     """
 
     kind: str
@@ -73,12 +85,15 @@ class InferredTracker:
     process_noise: str | None = None
     q: float | None = None
     features: tuple[str, ...] = ()
+    sigma_is: SigmaIs = "value"
 
     def describe(self) -> str:
         """The tracker in one line."""
         parts = [_TRACKER_NAMES[self.kind]]
         if self.sigma_deg is not None:
-            parts.append(f"bearing noise {self.sigma_deg:.3g} degrees")
+            degrees = f"{self.sigma_deg:.3g} degree{'s' * (f'{self.sigma_deg:.3g}' != '1')}"
+            bound = {"upper bound": "at most ", "estimate": "about "}.get(self.sigma_is, "")
+            parts.append(f"bearing noise {bound}{degrees}")
         if self.process_noise == "none" and self.kind != "batch":
             parts.append("no process noise")
         elif self.process_noise == "other":
@@ -86,7 +101,7 @@ class InferredTracker:
         elif self.q:
             unit = "m^2/s^4" if self.process_noise == "discrete" else "m^2/s^3"
             parts.append(f"{self.process_noise or ''} process noise of {self.q:.3g} {unit}".strip())
-        return ", ".join([*parts, *self.features])
+        return ", ".join([*parts, *(_FEATURES.get(name, name) for name in self.features)])
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "features": list(self.features)}
@@ -185,6 +200,7 @@ class Identification(Summarised):
         verdict = self.verdict.replace("_", " ")
         if self.verdict == "identified":
             verdict += f", 95% radius {metres(self.error_95_m)}"
+            verdict += " if both legs have one speed" * (self.shift_per_percent_m is not None)
         return f"{named(self.track)}: {verdict}"
 
     def _facts(self) -> dict[str, object]:
@@ -196,7 +212,8 @@ class Identification(Summarised):
             best = Candidate(self.waypoints, self.alpha or 0.0)
             name = "track" if self.verdict == "identified" else "best guess"
             facts[name] = f"{str(self.model).replace('_', ' ')}, at {best.speed:.2f} m/s"
-            facts |= best._facts()
+            guess = "" if self.verdict == "identified" else "guess "
+            facts |= {guess + when: where for when, where in best._facts().items()}
         return facts | {
             "other tracks that fit": len(self.alternatives) + len(self.family),
             "lines of sight": self.lines_of_sight is not None and len(self.lines_of_sight),

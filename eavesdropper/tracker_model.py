@@ -142,6 +142,14 @@ class TrackerModel(ABC):
         """What an error in the model itself could hide, as a share of the range."""
         return 0.0
 
+    def discrepancy(self, path: Array, weights: Any) -> Array | None:
+        """What a tracker unlike the model may do to the residuals, a column for each way."""
+        return None
+
+    def clock_doubt(self, nuisance: Array) -> float:
+        """Seconds by which the whole track may be early or late."""
+        return 0.0
+
     def stages(self) -> Sequence[Array]:
         """Weights on the reports that let a free path grow into them, if it needs that."""
         return ()
@@ -164,7 +172,7 @@ class TrackerModel(ABC):
 
     def why_scale_is_open(self) -> str:
         """The cause to name when a shape fits and nothing more particular hides its scale."""
-        return "The reports are too few or too coarse for this geometry"
+        return "In this geometry the reports are too few or too coarse"
 
     def degrees_of_freedom(self, unknowns: int) -> int:
         """How many numbers remain to test a motion model of so many unknowns."""

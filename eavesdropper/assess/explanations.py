@@ -6,6 +6,11 @@ from eavesdropper.hints import Hints
 from eavesdropper.motion.path import unpack
 from eavesdropper.solve.fit import Fit
 
+TOO_FAR_A_MISS = (
+    "The nearest tracker and path miss the reports by more than their rounding allows, and by too "
+    "much to place the platform."
+)
+
 
 def why_scale_is_open(fit: Fit, has_two_speeds: bool, out_of_bounds: bool) -> str:
     """Why a shape that fits gives a family rather than a track."""
@@ -34,8 +39,10 @@ def why_scale_is_open(fit: Fit, has_two_speeds: bool, out_of_bounds: bool) -> st
 def why_nothing_fits(has_parallax: bool) -> str:
     if has_parallax:
         return (
-            "No tracker on any path, a free one included, explains the reports to their precision. "
-            "If they are a filter's and list only some of its scans, give the scan period."
+            "No tracker that the eavesdropper knows, on any path, explains the reports to their "
+            "precision. Possible causes are a tracker of another kind, one filter fed by two "
+            "sensors, states that are relative to the sensor, a covariance on other axes than the "
+            "state's, or rows that skip some of a filter's scans (then give the scan period)."
         )
     return (
         "Neither two legs nor a constant turn explains the matrix, and a freer path needs "
@@ -43,11 +50,33 @@ def why_nothing_fits(has_parallax: bool) -> str:
     )
 
 
+def caution(fit: Fit, is_near_miss: bool, radius: float) -> str | None:
+    """What a user should know of a track that is identified."""
+    if np.abs(fit.platform(np.linspace(0, 1, 9))).mean() < 3 * radius:
+        return (
+            "The sensor comes out at the origin throughout. That is also what states relative to "
+            "the sensor give, and those say nothing of where it was."
+        )
+    if is_near_miss:
+        return (
+            "The reports differ from this tracker by more than their rounding allows. The radius "
+            "is widened for that, and small bends in the track may not be real."
+        )
+    if seconds := fit.tracker.clock_doubt(fit.nuisance):
+        return (
+            f"The time stamps are up to {seconds:.2g} s from the times of the scans. The radius "
+            "allows for the track being that much early or late."
+        )
+    return None
+
+
 def assumptions(fit: Fit, hints: Hints, knows_turn: bool) -> tuple[str, ...]:
     """What a fit takes for granted."""
     given = {
         "the turn time given": fit.motion.legs == 2 and knows_turn,
-        "the bounds given": bool(hints.alpha_bounds or hints.speed_bounds),
+        "the speed and the noise lie within the bounds given": bool(
+            hints.alpha_bounds or hints.speed_bounds
+        ),
     }
     held = (statement for statement, holds in given.items() if holds)
     return (*fit.motion.assumptions, *held, *fit.tracker.assumptions())

@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from eavesdropper.assess.explanations import assumptions, why_nothing_fits, why_scale_is_open
+from eavesdropper.assess.explanations import (
+    TOO_FAR_A_MISS,
+    assumptions,
+    caution,
+    why_nothing_fits,
+    why_scale_is_open,
+)
 from eavesdropper.assess.family import candidate, family_of, within_bounds
 from eavesdropper.assess.uncertainty import Spread, spread_of
 from eavesdropper.hints import Hints
@@ -138,7 +144,9 @@ class _Judge:
             reason = f"{len(separate) + 1} separate tracks fit the reports about equally well."
             others = tuple(candidate(fit) for fit in separate if _has_scale(fit))
             return self._offer(best, "ambiguous", reason=reason, alternatives=others)
-        return self._offer(best, "identified", error_95_m=spread.radius, band=_band(best, spread))
+        note = caution(best, self.selection.is_near_miss, spread.radius)
+        band = _band(best, spread)
+        return self._offer(best, "identified", error_95_m=spread.radius, band=band, reason=note)
 
     def _undetermined(self, best: Fit, steady: list[Fit]) -> Identification:
         """The shape fits, but its scale is open."""
@@ -163,6 +171,8 @@ class _Judge:
 
     def _too_loose(self, best: Fit) -> Identification:
         reason = f"{best.tracker.why_scale_is_open()} to place the platform."
+        if self.selection.is_near_miss or best.inflation > 10 * best.tracker.least_inflation:
+            reason = TOO_FAR_A_MISS
         answer = self._offer(best, "unobservable", reason=reason)
         if spread_of(best).radius < _USEFUL_RADIUS * best.mean_range and _is_a_ship(answer):
             return answer

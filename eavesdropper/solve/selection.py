@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.free_path import free_paths, with_learnt_noise
 from eavesdropper.solve.manoeuvres import fit_constant_turn, fit_legs, fit_without_turns
+from eavesdropper.solve.posterior import discrepancy
 from eavesdropper.solve.two_legs import distinct, has_clear_turn, ranked
 from eavesdropper.tracker_model import Frame
 
@@ -77,10 +79,17 @@ class Selection:
     turn: float | None = None  # the known turn's time in the fits' frame
     obstacle: str | None = None
 
+    @cached_property
+    def is_near_miss(self) -> bool:
+        """Whether the tracker that explains the reports is plainly not quite theirs."""
+        return self.explains and bool(discrepancy(self.fits[0]))
+
     @property
     def is_settled(self) -> bool:
         """Whether no other tracker could do better."""
-        return self.explains and self.fits[0].inflation <= self.fits[0].tracker.settled_inflation
+        if not self.explains or self.is_near_miss:
+            return False
+        return self.fits[0].inflation <= self.fits[0].tracker.settled_inflation
 
 
 def select(searches: Iterable[Search], turn_time: float | None) -> Selection:
@@ -95,7 +104,10 @@ def select(searches: Iterable[Search], turn_time: float | None) -> Selection:
         found.append(_simplest_motion(search, turn_in(search.frame, turn_time)))
         if found[-1].is_settled:
             return found[-1]
-    return min(found, key=lambda s: (not s.explains, s.fits[0].mismatch if s.fits else np.inf))
+    return min(
+        found,
+        key=lambda s: (not s.explains, s.is_near_miss, s.fits[0].mismatch if s.fits else np.inf),
+    )
 
 
 def turn_in(frame: Frame, turn_time: float | None) -> float | None:
@@ -111,16 +123,19 @@ def _simplest_motion(search: Search, turn: float | None) -> Selection:
         return Selection([], False, turn)
     turning = map(fit_constant_turn, _first_distinct(misses, search.constant_turn_starts))
     for fits in chain([misses], turning, search.second_thoughts(misses, turn)):
-        if explaining := [fit for fit in fits if fit.explains]:
+        if explaining := [fit for fit in fits if fit.explains and not discrepancy(fit)]:
             return _unless_straight(ranked(explaining), turn)
     if misses[0].tracker.has_parallax:
         free, explains = search.free_path(misses)
+        if explains and discrepancy(free):
+            # Legs would be invented to make up for it, and would hide how much is in doubt.
+            return Selection([free], True)
         is_near = search.may_simplify(free, explains, misses[0])
         for fit in (
             chain(fit_constant_turn(free), fit_legs(free, search.most_legs)) if is_near else ()
         ):
-            if fit.explains:
-                return Selection([with_learnt_noise(fit)], True)
+            if fit.explains and not discrepancy(fit := with_learnt_noise(fit)):
+                return Selection([fit], True)
         if explains:
             return Selection([free], True)
     return Selection(misses[:1], False, turn)

@@ -11,8 +11,14 @@ from eavesdropper.solve.selection import Search
 from eavesdropper.trackers.batch.model import BatchModel
 from eavesdropper.trackers.batch.observation import observe
 from eavesdropper.trackers.batch.search import BatchSearch, DepartureSearch
-from eavesdropper.trackers.recursive.differencing.increments import increments_of
-from eavesdropper.trackers.recursive.differencing.search import IncrementSearch
+from eavesdropper.trackers.recursive.clock import timings
+from eavesdropper.trackers.recursive.differencing.increments import (
+    Increments,
+    increments_of,
+    lines_of,
+)
+from eavesdropper.trackers.recursive.differencing.search import IncrementSearch, LineSearch
+from eavesdropper.trackers.recursive.kinds import Kind
 from eavesdropper.trackers.recursive.replay.search import ReplaySearch
 from eavesdropper.trackers.recursive.updates import SYMMETRIC, Updates
 from tracker.geometry import Array
@@ -26,6 +32,8 @@ _EARLY = 0.12
 _COARSE = 1e-7
 # In standard deviations. Rounding errors are bounded, so few reports of a batch solver reach this.
 _PLAIN_ASYMMETRY = 4.0
+# In radians.
+_SHARP_LINES = 1e-9
 _ROUNDINGS = np.random.default_rng(0).uniform(-0.5, 0.5, (64, 10))[:, SYMMETRIC]
 
 
@@ -45,20 +53,33 @@ def searches(
     is_filter = bool(kind) or has_no_matrix or _has_process_noise(kept)
     was_batch = earlier is not None and isinstance(earlier.tracker, BatchModel)
     if is_filter or (not was_batch and _is_sent_as_a_filter_sends(memory)):
-        updates = table()
-        increments = increments_of(updates)
         # An exact matrix with no sign of process noise or of rank one is a batch estimator's.
-        if increments or is_filter or not memory.worked_out(observe)[-1].is_exact:
-            yield (
-                IncrementSearch(updates, increments, hints)
-                if increments
-                else ReplaySearch(updates, hints, is_long_shot=False)
-            )
+        is_likely = is_filter or not memory.worked_out(observe)[-1].is_exact
+        for updates in timings(table()):
+            increments = increments_of(updates)
+            if is_likely := is_likely or bool(increments):
+                yield from _recursive(updates, increments, hints)
+        if is_likely:
             yield from () if is_filter else _batch(memory)
             return
     yield from _batch(memory)
     if kept[-1].kind == "covariance":
         yield ReplaySearch(table(), hints, is_long_shot=True)
+
+
+def _recursive(updates: Updates, increments: Increments | None, hints: Hints) -> Iterator[Search]:
+    """From the strongest claim on the filter to the weakest."""
+    may_weigh = Kind(weighs=True).answers_to(hints.tracker_kind)
+    if increments:
+        yield (first := IncrementSearch(updates, increments, hints))
+        may_weigh &= increments.bear_out(0.0) and not first.has_tried_lines
+    lines = (increments or lines_of(updates)) if may_weigh else None
+    later: list[Search] = [ReplaySearch(updates, hints, is_long_shot=False)]
+    if lines:
+        # Rounded lines say less than a replay does, where there is one that fits.
+        is_sharp = bool(increments) or np.median(lines.deviations[:, 1]) < _SHARP_LINES
+        later.insert(0 if is_sharp else 1, LineSearch(updates, lines, hints))
+    yield from later
 
 
 def _is_sent_as_a_filter_sends(memory: Memory) -> bool:

@@ -251,9 +251,7 @@ def test_an_answer_that_rests_on_equal_speeds_says_what_each_percent_costs(metho
     answer = identify(report(faster), method=method, turn_time=400)
     assert answer.error_95_m < 1 < error(answer, faster)
     assert 2 * answer.shift_per_percent_m == pytest.approx(error(answer, faster), rel=0.05)
-    assert f"each 1% between its speeds moves it {answer.shift_per_percent_m:.3g} m" in headline(
-        answer
-    )
+    assert f"would move the track by {answer.shift_per_percent_m:.3g} m" in headline(answer)
     assert identify(stream(faster, count=2)).shift_per_percent_m is None
 
 

@@ -156,10 +156,9 @@ class BatchModel(TrackerModel):
 
     def inferred(self, path: Array, nuisance: Array) -> InferredTracker:
         sigma = self.estimator.sigma(path[-1], nuisance[self._state_errors :])
-        feature = self.estimator.feature
-        return InferredTracker(
-            "batch", float(np.degrees(sigma)), "none", 0.0, (feature,) if feature else ()
-        )
+        features = (self.estimator.feature,) if self.estimator.feature else ()
+        degrees = float(np.degrees(sigma))
+        return InferredTracker("batch", degrees, "none", 0.0, features, "upper bound")
 
     def alpha_ratio(self, path: Array, nuisance: Array) -> float:
         own = nuisance[self._state_errors :]
@@ -168,8 +167,8 @@ class BatchModel(TrackerModel):
     def assumptions(self) -> tuple[str, ...]:
         statements = {
             "one report that contradicts the rest is wrong": self._leaves_one_out,
-            "one alpha for all reports": self.reports > 1 and not self.estimator.feature,
-            "a state that is exact although its numbers are round": self.trusts_round_states,
+            "the sensor's noise does not change": self.reports > 1 and not self.estimator.feature,
+            "the round numbers in the state are exact, not rounded": self.trusts_round_states,
             self.estimator.assumption: True,
         }
         return tuple(statement for statement, holds in statements.items() if holds)
@@ -207,7 +206,7 @@ class BatchModel(TrackerModel):
 
     def why_scale_is_open(self) -> str:
         if self._rounded:
-            return "The matrix and state are too coarse for this geometry"
+            return "In this geometry the matrix and state are too coarse"
         return super().why_scale_is_open()
 
     @cached_property

@@ -120,7 +120,7 @@ class FisherSum:
 
     has_prior, noise_floor = False, 0.0
     feature: str | None = None
-    assumption = "each matrix comes from the bearings' FIM at the published state"
+    assumption = "each matrix is the bearings' Fisher information at the published estimate"
 
     @property
     def unknowns(self) -> int:

@@ -30,6 +30,7 @@ class Updates:
     numbers : (n, 17) the state, the covariance's upper triangle, and the ellipse
     deviations : (n, 17) the standard deviation of each number's rounding
     convergence : (n,) from true to grid north, if a reader turned the numbers from one to the other
+    clock_doubt : seconds by which every time may be off
     """
 
     scans: Array
@@ -37,6 +38,7 @@ class Updates:
     numbers: Array
     deviations: Array
     convergence: Array | None = None
+    clock_doubt: float = 0.0
 
     def __len__(self) -> int:
         return len(self.index)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eavesdropper.memory import COVARIANCE
+from eavesdropper.memory import COVARIANCE, STATE
 from eavesdropper.motion.path import knots_on
 from eavesdropper.trackers.recursive.process_noise import FORMS, noise_basis, transitions
 from eavesdropper.trackers.recursive.updates import SYMMETRIC, Updates
@@ -40,9 +40,13 @@ class Increments:
     times : (n,) seconds
     predicted : (n, 4) the estimate just before the update
     covariances : (n, 4, 4) the predicted covariance
+    steps, coasted : (n,) seconds since the last update, and (n, 4, 4) F P F' over them
     information : (n,) east of h + i north of h, which for an EKF is +-1 / (sigma times the
         estimate's complex offset from the platform)
-    signs : (n,) -1 where the covariance grew
+    velocity_parts : (n,) the same of h's velocity, over `information`: seconds. It is zero unless
+        the filter takes sigma points, or is not what it seems.
+    velocity_rounding : what rounding typically does to that
+    signs : (n,) -1 where the covariance grew, and 0 where only the direction of h is known
     deviations : (n, 2) what rounding does to the logarithm of its size, and to its angle
     missed : the share of the scans that left no increment
     form, q : the process noise
@@ -51,15 +55,25 @@ class Increments:
     times: Array
     predicted: Array
     covariances: Array
+    steps: Array
+    coasted: Array
     information: Array
+    velocity_parts: Array
+    velocity_rounding: float
     signs: Array
     deviations: Array
     missed: float
-    form: str | None
-    q: float | None
+    form: str | None = None
+    q: float | None = None
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def bear_out(self, velocity_parts: Array | float) -> bool:
+        """Whether a model that expects these velocity parts may be right. No path changes that."""
+        missed = np.median(np.abs(self.velocity_parts - velocity_parts))
+        allowed = 0.05 * np.median(np.abs(self.velocity_parts))
+        return bool(missed < allowed + _SIGNIFICANT * self.velocity_rounding)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,28 +99,64 @@ def increments_of(updates: Updates) -> Increments | None:
     form, q, noise, remainder = _process_noise(pairs)
     pairs = replace(pairs, noise=pairs.noise * max(remainder, 1))
     size, direction = _largest_part(pairs.whitened(pairs.coasted + noise - pairs.posterior))
-    used = np.abs(size) > _SIGNIFICANT * pairs.noise
     error = pairs.noise / np.maximum(np.abs(size), 1e-300)
+    length = np.sqrt(np.abs(size / (1 + size)))
+    found = _increments(updates, pairs, direction, error, length, np.sign(size / (1 + size)), noise)
+    return found and replace(found, form=form, q=q)
+
+
+def lines_of(updates: Updates) -> Increments | None:
+    """The directions alone, from the jumps of the state. None unless those are a bearing's.
+
+    The gain is P(k) H' over a number, so inv(P(k)) times the jump lies along H'. That holds
+    however the filter predicts its covariance, and whatever noise it gives each bearing.
+    """
+    if (pairs := _pairs_in(updates)) is None:
+        return None
+    F, states, rounding = transitions(pairs.steps), updates.states, updates.deviations[:, STATE]
+    jumps = states[pairs.later] - np.einsum("nij,nj->ni", F, states[pairs.later - 1])
+    variance = (rounding**2 + (_ARITHMETIC * states) ** 2)[..., None]
+    variance = pairs.whiten**2 @ (variance[pairs.later] + F**2 @ variance[pairs.later - 1])
+    jumps = np.einsum("nij,nj->ni", pairs.whiten, jumps)
+    size = np.maximum(np.linalg.norm(jumps, axis=1), 1e-300)
+    error = pairs.noise + np.sqrt(variance.mean(axis=(1, 2))) / size
+    ones = np.ones(len(size))
+    found = _increments(updates, pairs, jumps / size[:, None], error, ones, 0 * ones, 0.0)
+    return found if found and found.bear_out(0.0) else None
+
+
+def _increments(
+    updates: Updates,
+    pairs: _Pairs,
+    v: Array,
+    error: Array,
+    length: Array,
+    signs: Array,
+    Q: Array | float,
+) -> Increments | None:
+    """From h = length L^-T v, for unit vectors v that may be off by `error` in any direction."""
+    used = error < 1 / _SIGNIFICANT
     if used.sum() < max(_FEWEST_PAIRS, len(used) / 5):
         return None
-    # An error in v of that relative size, in any direction, moves h by L^-T times as much.
-    by_direction = pairs.whiten[:, :, 0] + 1j * pairs.whiten[:, :, 1]
-    unit = (direction * by_direction).sum(axis=1)
-    relative = by_direction / unit[:, None]
-    deviations = np.linalg.norm([relative.real, relative.imag], axis=2).T * error[:, None]
-    if np.median(deviations[used, 0]) > _COARSEST:
+    by_v = pairs.whiten[used][:, :, ::2] + 1j * pairs.whiten[used][:, :, 1::2]
+    position, velocity = np.einsum("ni,nij->jn", v[used], by_v)
+    relative = by_v / position[:, None, None] * error[used, None, None]
+    deviations = np.linalg.norm([relative[..., 0].real, relative[..., 0].imag], axis=2).T
+    if np.median(deviations[:, 0 if signs.any() else 1]) > _COARSEST:
         return None
-    before = updates.states[pairs.later - 1]
+    later, steps = pairs.later[used], pairs.steps[used]
     return Increments(
-        updates.times[pairs.later][used],
-        np.einsum("nij,nj->ni", transitions(pairs.steps), before)[used],
-        (pairs.coasted + noise)[used],
-        (unit * np.sqrt(np.abs(size / (1 + size))))[used],
-        np.sign(size / (1 + size))[used],
-        deviations[used],
+        updates.times[later],
+        np.einsum("nij,nj->ni", transitions(steps), updates.states[later - 1]),
+        (pairs.coasted + Q)[used],
+        steps,
+        pairs.coasted[used],
+        position * length[used],
+        velocity / position,
+        float(np.median(np.linalg.norm(relative[..., 1], axis=1))),
+        signs[used],
+        deviations,
         float(1 - used.mean()),
-        form,
-        q,
     )
 
 

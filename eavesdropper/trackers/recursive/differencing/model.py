@@ -1,6 +1,7 @@
 """The increment that a filter would have added from a path."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ from eavesdropper.trackers.recursive.kinds import (
     sigma_ratio,
     tuning,
 )
+from eavesdropper.trackers.recursive.process_noise import transitions
 from eavesdropper.trackers.recursive.updates import Updates
 from tracker.geometry import Array, as_complex
 
@@ -31,6 +33,7 @@ _NOISE_WINDOW, _NOISE_MARGIN = 41, 1.05
 # Sigma points fitted with the wrong root were off in range by up to this many times their misfit.
 _SIGMA_POINT_BIAS = 10.0
 _STEP = 1e-6
+_DISCREPANCY_MODES = 8
 # Lines alone leave s free, so it is held at a usual sigma.
 LINES_SCALE = 0.01
 
@@ -65,7 +68,8 @@ class IncrementModel(TrackerModel):
         self.fractions = self.frame.fraction(increments.times)
         self.shifts = as_complex(increments.predicted[:, :2]) - self.frame.reference(self.fractions)
         self._parts = slice(1 if kind.weighs else 0, 2)
-        least = np.maximum(increments.deviations, _SIGMA_POINT_NOISE if kind.root else _LEAST_NOISE)
+        self._noise_floor = _SIGMA_POINT_NOISE if kind.root else _LEAST_NOISE
+        least = np.maximum(increments.deviations, self._noise_floor)
         self.noise = least if noise is None else np.maximum(least, noise)
         self.typical_noise = float(np.median(self.noise[:, self._parts], axis=0).max())
         self.is_exact = self.typical_noise < 10 * _LEAST_NOISE
@@ -128,14 +132,32 @@ class IncrementModel(TrackerModel):
         return float(np.sqrt(np.mean(self.errors(path, nuisance)[:, self._parts] ** 2)))
 
     def inferred(self, path: Array, nuisance: Array) -> InferredTracker:
-        sigma = abs(path[-1])
-        if self.kind.weighs:
-            # No update adds more than an EKF's would, and one with a sure association adds as much.
-            added = self.increments.signs * np.exp(2 * self.errors(path, nuisance)[:, 0])
-            sigma = self.hints.sigma or sigma / np.sqrt(np.quantile(added, 0.95))
-        found = self.increments
-        degrees = float(np.degrees(sigma)) if np.isfinite(sigma) else None
-        return InferredTracker(self.kind.name, degrees, found.form, found.q, self.kind.features)
+        found, hints = self.increments, self.hints
+        if not found.signs.any():
+            return InferredTracker("ekf", hints.sigma_deg, features=("lines of sight alone",))
+        weights = found.signs * np.exp(2 * self.errors(path, nuisance)[:, 0])
+        tracker = self.kind.described(abs(path[-1]), weights, True, hints.tracker_kind)
+        if self.kind.weighs and hints.sigma_deg:
+            tracker = replace(tracker, sigma_deg=hints.sigma_deg, sigma_is="value")
+        return replace(tracker, process_noise=found.form, q=found.q)
+
+    def discrepancy(self, path: Array, weights: Array) -> Array | None:
+        """Errors in size and in angle that change slowly, alone or times the estimate's parallax.
+
+        A path can mimic any slow error, except in how it follows the jumps of the estimate.
+        """
+        if self.typical_noise < 10 * self._noise_floor:
+            return None
+        order = np.arange(_DISCREPANCY_MODES)
+        sizes = 1 / np.maximum(order, 1)
+        waves = np.cos(np.pi * np.outer(self.fractions, order)) * sizes / np.linalg.norm(sizes)
+        parallax = (path[-1] * self.shifts / self._offsets(path))[:, None]
+        waves = np.hstack([waves, waves * parallax.real, waves * parallax.imag])
+        rows = np.einsum("np,pq,nm->npqm", weights, np.eye(weights.shape[1]), waves)
+        return rows.reshape(weights.size, -1)
+
+    def clock_doubt(self, nuisance: Array) -> float:
+        return self.updates.clock_doubt
 
     def least_relative_radius(self, path: Array, nuisance: Array) -> float:
         return _SIGMA_POINT_BIAS * self.misfit(path, nuisance) if self.kind.root else 0.0
@@ -166,48 +188,65 @@ class IncrementModel(TrackerModel):
             return []
         return [np.log(abs(path[-1]) / self.held_scale) / self.hints.tolerance]
 
-    def _expected(self, offsets: Array, s: float, nuisance: Array) -> Array:
-        """(n,) `Increments.information`.
-
-        With a and b the odd and even parts of the bearings of the sigma points x +- spread l, for
-        each column l of the covariance's root L, the unscented update is a Kalman update with
-
-            H' = L^-T a,    R = sigma^2 + spread^2 sum(b^2) + (beta - alpha^2) sum(b)^2.
-        """
+    def is_borne_out(self, path: Array, nuisance: Array) -> bool:
+        """Whether the increments have the velocity parts that this kind of filter gives them."""
         if self.kind.root is None:
-            return 1 / offsets
-        if self.kind.has_raw_moments:
-            return self._from_raw_moments(offsets / s, s)
-        (spread, centre), (columns, inverse, _) = tuning(nuisance), self._roots
-        relative = spread * s * columns / offsets[:, None]
-        ahead, behind = np.angle(1 + relative) / s, np.angle(1 - relative) / s
-        odd, even = (ahead - behind) / (2 * spread), (ahead + behind) / (2 * spread**2)
-        variance = 1 + spread**2 * (even**2).sum(axis=1) + centre * even.sum(axis=1) ** 2
-        return (odd * inverse).sum(axis=1) / np.sqrt(np.abs(variance))
+            return self.increments.bear_out(0.0)
+        position, velocity = self._unscented(self._offsets(path), path[-1], nuisance).T
+        return self.increments.bear_out(velocity / position)
 
-    def _from_raw_moments(self, offsets: Array, sigma: float) -> Array:
-        """The same for a cubature filter that measures its angles from east, within a half turn."""
-        columns, inverse, whitened_state = self._roots
-        angles = np.angle(1j * (offsets[:, None] + 2 * np.hstack([columns, -columns])).conj())
-        mean, circular = angles.mean(axis=1), np.angle(np.exp(1j * angles).sum(axis=1))
-        odd = (angles[:, :4] - angles[:, 4:]) / 4 + whitened_state * (mean - circular)[:, None]
-        variance = angles.var(axis=1) + mean**2 - circular**2 + sigma**2 - (odd**2).sum(axis=1)
-        return (odd * inverse).sum(axis=1) / np.sqrt(np.abs(variance))
+    def _expected(self, offsets: Array, s: float, nuisance: Array) -> Array:
+        """(n,) `Increments.information`."""
+        return self._unscented(offsets, s, nuisance)[:, 0] if self.kind.root else 1 / offsets
+
+    def _unscented(self, offsets: Array, s: float, nuisance: Array) -> Array:
+        """(n, 2) the position and velocity parts of h = H' / sqrt(R), for a sigma-point filter.
+
+        With a and b the odd and even parts of the bearings of the sigma points x +- spread g, for
+        each column g of the covariance's root G, the unscented update is a Kalman update with
+
+            H' = P^-1 G a,    R = sigma^2 + spread^2 sum(b^2) + (beta - alpha^2) sum(b)^2.
+
+        If the points lack the process noise, R gains the part of a'a that H P H' leaves out.
+        """
+        columns, inverse, whitened_state, left_out = self._roots
+        if self.kind.has_raw_moments:
+            # This cubature filter measures its angles from east, within a half turn.
+            points = offsets[:, None] / s + 2 * np.hstack([columns, -columns])
+            angles = np.angle(1j * points.conj())
+            mean, circular = angles.mean(axis=1), np.angle(np.exp(1j * angles).sum(axis=1))
+            a = (angles[:, :4] - angles[:, 4:]) / 4 + whitened_state * (mean - circular)[:, None]
+            R = angles.var(axis=1) + mean**2 - circular**2 + s**2 - (a**2).sum(axis=1)
+        else:
+            spread, centre = tuning(nuisance)
+            relative = spread * s * columns / offsets[:, None]
+            ahead, behind = np.angle(1 + relative) / s, np.angle(1 - relative) / s
+            a, b = (ahead - behind) / (2 * spread), (ahead + behind) / (2 * spread**2)
+            R = 1 + spread**2 * (b**2).sum(axis=1) + centre * b.sum(axis=1) ** 2
+            if self.kind.reuses_points:
+                R += np.einsum("ni,nij,nj->n", a, left_out, a)
+        return np.einsum("ni,nij->nj", a / np.sqrt(np.abs(R))[:, None], inverse)
 
     @cached_property
-    def _roots(self) -> tuple[Array, Array, Array]:
-        """(n, 4) each: the place of each column of L, what L^-T makes of each of a, and L^-1 x."""
+    def _roots(self) -> tuple[Array, Array, Array, Array]:
+        """For a root G: its columns' places, P^-1 G as complex, G' P^-1 x, and I - G' P^-1 G."""
         assert self.kind.root is not None
-        order, covariances = np.array(self.kind.root[:4]), self.increments.covariances
+        order, found = np.array(self.kind.root[:4]), self.increments
+        F = transitions(found.steps * self.kind.reuses_points)
+        back = transitions(-found.steps * self.kind.reuses_points)
+        P = found.coasted if self.kind.reuses_points else found.covariances
+        P = back @ P @ back.transpose(0, 2, 1)
         if self.kind.root[4] == CHOLESKY:
-            root = np.linalg.cholesky(covariances[:, order[:, None], order])[:, np.argsort(order)]
+            root = np.linalg.cholesky(P[:, order[:, None], order])[:, np.argsort(order)]
         else:
-            variances, axes = np.linalg.eigh(covariances)
+            variances, axes = np.linalg.eigh(P)
             root = axes * np.sqrt(np.abs(variances))[:, None]
             root = root @ axes.transpose(0, 2, 1) if self.kind.root[4] == SYMMETRIC_ROOT else root
-        inverse = np.linalg.inv(root)
+        root = F @ root
+        inverse = np.linalg.solve(found.covariances, root).transpose(0, 2, 1)
         return (
             as_complex(root[:, :2].transpose(0, 2, 1)),
-            inverse[:, :, 0] + 1j * inverse[:, :, 1],
-            np.einsum("nij,nj->ni", inverse, self.increments.predicted),
+            inverse[:, :, ::2] + 1j * inverse[:, :, 1::2],
+            np.einsum("nij,nj->ni", inverse, found.predicted),
+            np.eye(4) - inverse @ root,
         )

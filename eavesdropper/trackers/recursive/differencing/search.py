@@ -32,6 +32,7 @@ _SIGMA_POINT_GAIN = 0.8
 class IncrementSearch(Search):
     def __init__(self, updates: Updates, increments: Increments, hints: Hints) -> None:
         self.updates, self.increments, self.hints = updates, increments, hints
+        self.has_tried_lines = False
         self._kind = Kind(misses=increments.missed > 0)
         self.tracker = self._model(self._kind)
 
@@ -41,9 +42,7 @@ class IncrementSearch(Search):
 
     def two_legs(self, turn: float | None) -> list[Fit]:
         fit = self._best_kind(turn)
-        if fit is None or not _model_of(fit).typical_noise < _MOST_NOISE:
-            return []
-        return [tighten(fit)]
+        return [tighten(fit)] if fit and _is_credible(fit) else []
 
     def free_path(self, misses: list[Fit]) -> tuple[Fit, bool]:
         """A wander can hide what sigma points do to two legs, so they are tried again here."""
@@ -52,7 +51,7 @@ class IncrementSearch(Search):
         if kind.root or kind.weighs or self.hints.tracker_kind:
             return best, explains
         rivals = []
-        for other in self._sigma_point_kinds()[:5]:
+        for other in self._sigma_point_kinds()[:7]:
             model = self._model(other, _model_of(best).noise)
             values = np.append(best.parameters, model.no_nuisance())
             rivals.append(minimise(replace(best, tracker=model, values=values), 2, 0.1, 1e-8))
@@ -62,7 +61,8 @@ class IncrementSearch(Search):
 
     def _sigma_point_kinds(self) -> list[Kind]:
         kinds = [replace(self._kind, root=root) for root in ROOTS]
-        return [*kinds[:2], replace(kinds[0], has_raw_moments=True), *kinds[2:]]
+        reusing = [replace(kind, reuses_points=True) for kind in kinds[:2]]
+        return [*kinds[:2], replace(kinds[0], has_raw_moments=True), *reusing, *kinds[2:]]
 
     def _model(self, kind: Kind, noise: Array | None = None) -> IncrementModel:
         return IncrementModel(self.updates, self.increments, kind, self.hints, noise)
@@ -71,7 +71,8 @@ class IncrementSearch(Search):
         """The filter whose errors are smoothest, since a wrong path leaves only smooth ones."""
         wanted, plain = self.hints.tracker_kind, self.tracker
         ekf = _learn_noise(_start(plain, *_places_from_sizes(plain), turn))
-        if wanted == "ekf" or (not wanted and ekf and _model_of(ekf).is_exact):
+        is_linear = self.increments.bear_out(0.0)
+        if wanted == "ekf" or (not wanted and is_linear and ekf and _model_of(ekf).is_exact):
             return ekf
         best = None if wanted else ekf
         rivals: list[Fit] = []
@@ -84,14 +85,16 @@ class IncrementSearch(Search):
         # Where the sizes are ragged, the lines alone give the better start.
         for start in [best, ekf] if best and best is not ekf else [ekf]:
             rivals += self._sigma_point_fits(start)
-        rivals = [fit for fit in rivals if _model_of(fit).typical_noise < _MOST_NOISE]
+        rivals = list(filter(_is_credible, rivals))
         # Where roots tie at the least noise that is allowed for, the misfit decides.
         rival = min(rivals, key=lambda fit: _noise(fit) * _misfit(fit) ** 0.1, default=None)
         # Sigma points must halve the noise to be believed.
-        return rival if rival and (best is None or _noise(rival) < _noise(best) / 2) else best
+        if rival and not (best and is_linear and _noise(best) <= 2 * _noise(rival)):
+            return rival
+        return best
 
     def _on_lines_alone(self, ekf: Fit | None, turn: float | None) -> Fit | None:
-        lines = self._model(replace(self._kind, weighs=True))
+        lines, self.has_tried_lines = self._model(replace(self._kind, weighs=True)), True
         fits = [_learn_noise(_start(lines, _places_from_lines(lines), LINES_SCALE, turn))]
         if ekf and not (fits[0] and _model_of(fits[0]).is_exact):
             fits.append(_learn_noise(_as_model(ekf, lines, LINES_SCALE / abs(ekf.path[-1]))))
@@ -115,9 +118,21 @@ class IncrementSearch(Search):
         return bool(size > 8 * angle and size > 2e-3)
 
 
+class LineSearch(IncrementSearch):
+    """For increments whose sizes follow no model, though their directions may."""
+
+    def _best_kind(self, turn: float | None) -> Fit | None:
+        return self._on_lines_alone(None, turn)
+
+
 def _model_of(fit: Fit) -> IncrementModel:
     assert isinstance(fit.tracker, IncrementModel)
     return fit.tracker
+
+
+def _is_credible(fit: Fit) -> bool:
+    model = _model_of(fit)
+    return model.typical_noise < _MOST_NOISE and model.is_borne_out(fit.path, fit.nuisance)
 
 
 def _noise(fit: Fit) -> float:

@@ -17,7 +17,6 @@ from eavesdropper.result import InferredTracker
 from eavesdropper.trackers.recursive.kinds import Kind
 from eavesdropper.trackers.recursive.replay.model import Linearisation, ReplayModel
 from eavesdropper.trackers.recursive.replay.schedule import Schedule, relative_states
-from eavesdropper.trackers.recursive.replay.step import STATE_AT
 from eavesdropper.trackers.recursive.updates import Updates
 from tracker.geometry import Array
 
@@ -38,8 +37,6 @@ def replay_model(schedule: Schedule, kind: Kind, hints: Hints, noise: float = 0.
 
 class TurnedModel(ReplayModel):
     """The four parameters come last, each of unit variance."""
-
-    trailing_nuisance = _OWN
 
     def __init__(self, schedule: Schedule, kind: Kind, hints: Hints, noise: float = 0.0) -> None:
         super().__init__(schedule, kind, hints, noise)
@@ -79,7 +76,7 @@ class TurnedModel(ReplayModel):
             updates = _turned(
                 updates, _USUAL_TURN * turn[0] + varying * turn[1], 1 + _USUAL_STRETCH * turn[2:]
             )
-            scans[~np.isnan(scans[:, STATE_AT]), STATE_AT:] = relative_states(updates)[1:]
+            scans["state"][self.schedule.published] = relative_states(updates)[1:]
             schedule = replace(self.schedule, updates=updates, scans=scans)
             self._turned[key] = ReplayModel(schedule, self.kind, self.hints, self.noise, self)
         return self._turned[key]

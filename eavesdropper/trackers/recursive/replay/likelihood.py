@@ -12,7 +12,7 @@ from eavesdropper.solve.least_squares import Goal, minimise
 from eavesdropper.trackers.recursive.kinds import Kind
 from eavesdropper.trackers.recursive.replay.axes import replay_model
 from eavesdropper.trackers.recursive.replay.model import Linearisation, ReplayModel
-from eavesdropper.trackers.recursive.replay.step import TUNING
+from eavesdropper.trackers.recursive.replay.step import PARAMETERS, SPREAD
 
 INFLATIONS = (0.04, 1e-2, 2e-3, 3e-4, 3e-5, 3e-6)
 # The last is twice that of Stone Soup's numerical Jacobian, the most seen in a real filter.
@@ -30,10 +30,10 @@ def model_of(fit: Fit) -> ReplayModel:
 def as_kind(fit: Fit, kind: Kind) -> Fit:
     """The same path and settings in another kind of filter."""
     model = model_of(fit)
-    trailing = fit.nuisance[len(fit.nuisance) - model.trailing_nuisance :]
-    nuisance = np.concatenate([fit.nuisance[:TUNING], [0.0] * 2 * bool(kind.root), trailing])
     other = replay_model(model.schedule, kind, model.hints)
-    return replace(fit, tracker=other, values=np.append(fit.parameters, nuisance))
+    own = np.where(np.arange(PARAMETERS) < SPREAD, model.parameters(fit.nuisance), 0)[other.free]
+    values = np.concatenate([fit.parameters, own, fit.nuisance[len(model.free) :]])
+    return replace(fit, tracker=other, values=values)
 
 
 def deviance(fit: Fit) -> float:

@@ -1,6 +1,6 @@
 """What a filter would have published from a path, however little of it was sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,20 +11,22 @@ from eavesdropper.motion.path import unpack
 from eavesdropper.result import InferredTracker
 from eavesdropper.tracker_model import TrackerModel
 from eavesdropper.trackers.recursive.kinds import TUNING_PRIOR, Kind, sigma_ratio
-from eavesdropper.trackers.recursive.replay.observer import Gains, innovations, linearise
+from eavesdropper.trackers.recursive.replay.observer import Gains, Noise, innovations, linearise
 from eavesdropper.trackers.recursive.replay.schedule import Schedule, jumps_of
 from eavesdropper.trackers.recursive.replay.sketch import Sketch, sketch_of
 from eavesdropper.trackers.recursive.replay.sketch_kernel import sketch_residuals
 from eavesdropper.trackers.recursive.replay.step import (
+    CENTRE,
     DISCRETENESS,
+    LAG,
     LEAST_Q,
     NOISE,
-    SIZE,
+    PARAMETERS,
+    REWEIGHTING,
     SPEED,
-    STATE_AT,
-    TUNING,
+    SPREAD,
     TYPICAL_Q,
-    WEIGHT,
+    Plan,
 )
 from tracker.geometry import Array
 
@@ -32,7 +34,7 @@ from tracker.geometry import Array
 SKETCH_INFLATION = 0.05
 # Standard deviations of the nuisance parameters in `step`. They are wide enough to leave any filter
 # free, and only keep a fit from straying along a direction that the reports do not see.
-_PRIOR = np.array([3.0, 2.0, 3.0, 1.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 5.0, 0.5, *TUNING_PRIOR])
+_PRIOR = np.array([3.0, 2.0, 3.0, 1.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 5.0, 0.5, *TUNING_PRIOR, 1.0])
 # The mean and deviation of an update's weight: in a PDAF at P_D 0.9, and where the state did not
 # move, so that the scan was either missed or had an innovation lost in the rounding.
 _PDAF_WEIGHT, _QUIET_WEIGHT = (0.85, 0.4), (0.3, 0.45)
@@ -45,8 +47,7 @@ _FLOOR = 1e-7
 # ellipse's width over its length. The factor is that ratio's inverse square, times the share of
 # the covariance that an update takes.
 _LINEAR, _SECOND_ORDER = 5e-3, 100.0
-# In opposite pairs, and wide enough for the 14 + 4 * 25 sources of the longest gap.
-_NORMALS = np.kron(np.random.default_rng(0).standard_normal((24, 120)), [[1], [-1]])
+_NO_ROOT = (-1, -1, -1, -1, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,6 @@ class Linearisation:
     """The observer's gains at one path."""
 
     gains: Gains
-    normalised: Array  # (n,) the tracker's own innovations, over their deviations
     log_determinant: float  # of the covariance of all that was sent
     inflation: float
 
@@ -76,9 +76,6 @@ class ReplayModel(TrackerModel):
     most_knots, settled_inflation = 41, 3e-3
     path_inflations = (0.1, 0.03, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
 
-    # How many nuisance parameters follow the filter's own.
-    trailing_nuisance = 0
-
     def __init__(
         self,
         schedule: Schedule,
@@ -90,7 +87,10 @@ class ReplayModel(TrackerModel):
         self.schedule, self.kind, self.hints, self.noise = schedule, kind, hints, noise
         updates = schedule.updates
         self.frame, self.reports = updates.frame, len(updates)
-        self.nuisance_count = TUNING + 2 * bool(kind.root)
+        self.free = np.array(
+            [*range(SPREAD), *[SPREAD, CENTRE] * bool(kind.root), *[LAG] * kind.lags]
+        )
+        self.nuisance_count = len(self.free)
         self._sent = ~np.isnan(schedule.observed)
         self.measurements = int(self._sent.sum()) - len(schedule.rows) - 3
 
@@ -106,15 +106,17 @@ class ReplayModel(TrackerModel):
             like._weighting if like else _scan_weights(schedule, kind)
         )
         self._scans = schedule.scans.copy()
-        self._scans[:, WEIGHT], self._reweighting = self._weighting
-        self._plan = (
+        self._scans["weight"], self._reweighting = self._weighting
+        self._plan = Plan(
             self._scans,
             schedule.ends,
             schedule.fractions,
             schedule.observed,
-            schedule.period,
             np.hypot(self._rounding[:, STATE], 1e-3 * self._usual) ** -2,
-            np.array(kind.root or (), dtype=np.int64),
+            schedule.period,
+            self.frame.duration,
+            kind.root or _NO_ROOT,
+            kind.reuses_points,
         )
 
     @property
@@ -140,20 +142,14 @@ class ReplayModel(TrackerModel):
             return (self._like or self).sketch.weights(inflation, report_weights)
         schedule = self.schedule
         noise = max(inflation / 10 if inflation < _LINEAR else 0.0, self.noise)
-        count, width = schedule.observed.shape
         priors = schedule.hidden_deviations(self._reweighting, noise).ravel()
-        gains = (
-            np.zeros((count, width, width + SIZE)),
-            np.zeros((count, width + SIZE)),
-            np.zeros(priors.shape),
-        )
         # What a linear correction leaves out is of second order in the noise.
         drift, misreading = _SECOND_ORDER * noise**2 + _FLOOR, 5 * inflation
-        sources = (schedule.slots, priors, self._rounding, drift, misreading, _NORMALS)
-        normalised, vector = np.zeros(count), self._vectors(path[None], nuisance[None])[0]
-        linearise(gains, vector, len(path) // 3, self._plan, sources, normalised)
-        spreads = np.abs(np.einsum("nii->ni", gains[0][:, :, :width]))
-        return Linearisation(gains, normalised[1:], float(2 * np.log(spreads).sum()), inflation)
+        sources = Noise(schedule.slots, priors, self._rounding, drift, misreading)
+        vector = np.append(path, self.parameters(nuisance))
+        gains = linearise(vector, len(path) // 3, self._plan, sources)
+        spreads = np.abs(np.einsum("nii->ni", gains.arrays[:, :, : len(schedule.columns)]))
+        return Linearisation(gains, float(2 * np.log(spreads).sum()), inflation)
 
     def residuals(self, path: Array, nuisance: Array, weights: Array | Linearisation) -> Array:
         return self.residuals_of_each(path[None], nuisance[None], weights)[0]
@@ -162,15 +158,12 @@ class ReplayModel(TrackerModel):
         self, paths: Array, nuisances: Array, weights: Array | Linearisation
     ) -> Array:
         """`residuals` for each row of some path vectors and their nuisance parameters."""
-        vectors, knots = self._vectors(paths, nuisances), paths.shape[1] // 3
-        schedule = self.schedule
+        vectors, knots = np.hstack([paths, self.parameters(nuisances)]), paths.shape[1] // 3
         if isinstance(weights, Linearisation):
-            residuals = np.empty((len(paths), schedule.observed.size))
-            innovations(residuals, vectors, knots, self._plan, weights.gains)
+            residuals = innovations(vectors, knots, self._plan, weights.gains)
         else:
-            residuals, sketch = np.empty((len(paths), _sketch_size(weights))), self.sketch
-            plan = (sketch.scans, *self._plan[1:3], schedule.observed[0], self._plan[4])
-            sketch_residuals(residuals, vectors, knots, plan, (sketch.features, weights))
+            plan = self._plan._replace(scans=self.sketch.scans, root=_NO_ROOT, reuses_points=False)
+            residuals = sketch_residuals(vectors, knots, plan, self.sketch.features, weights)
         return np.hstack([residuals, self._priors(paths[:, -1], nuisances)])
 
     def jacobian(
@@ -205,15 +198,15 @@ class ReplayModel(TrackerModel):
         return float(np.sqrt(np.mean(errors**2)))
 
     def inferred(self, path: Array, nuisance: Array) -> InferredTracker:
-        factor = 1.0
+        found, factor = self.weights(0.0, path, nuisance, None), 1.0
+        assert isinstance(found, Linearisation)
+        last = self._scans[self.schedule.ends[2:] - 1]
+        used = last["weight"] > 0.5
         if not self.schedule.updates.has_covariance:
-            found = self.weights(0.0, path, nuisance, None)
-            assert isinstance(found, Linearisation)
-            used = self._scans[self.schedule.ends[2:] - 1, WEIGHT] > 0.5
-            factor = float(np.sqrt(np.mean(found.normalised[used] ** 2)))
+            factor = float(np.sqrt(np.mean(found.gains.normalised[1:][used] ** 2)))
             factor = self.hints.sigma / abs(path[-1]) if self.hints.sigma else factor
+        weights = last["weight"] + found.gains.hidden[4 * last["slot"] + REWEIGHTING]
         q = _q(nuisance) * factor**2
-        sigma = float(np.degrees(abs(path[-1]) * factor))
         form = "none" if _q(nuisance) < 3 * LEAST_Q else None
         discrete = 0.5 + nuisance[DISCRETENESS]
         # The prior holds the share at a half unless the reports tell the two forms apart.
@@ -224,7 +217,17 @@ class ReplayModel(TrackerModel):
         ):
             form = "discrete" if discrete > 0.5 else "continuous"
         q = 0.0 if form == "none" else q / self.schedule.period if form == "discrete" else q
-        return InferredTracker(self.kind.name, sigma, form, q, self.kind.features)
+        tracker = self.kind.described(
+            abs(path[-1]) * factor, weights[used], False, self.hints.tracker_kind
+        )
+        if not (self.schedule.updates.has_covariance or self.hints.sigma):
+            tracker = replace(tracker, sigma_is="estimate")
+        return replace(tracker, process_noise=form, q=q)
+
+    def clock_doubt(self, nuisance: Array) -> float:
+        """A predicted state may be stamped with its own time, or with its scan's."""
+        lag = self.parameters(nuisance)[LAG] * self.schedule.period
+        return self.schedule.updates.clock_doubt + abs(float(lag))
 
     def alpha_ratio(self, path: Array, nuisance: Array) -> float:
         return sigma_ratio(path[-1], self.inferred(path, nuisance).sigma_deg)
@@ -232,14 +235,15 @@ class ReplayModel(TrackerModel):
     def assumptions(self) -> tuple[str, ...]:
         return self.kind.assumptions
 
-    def _vectors(self, paths: Array, nuisances: Array) -> Array:
-        return np.hstack(
-            [paths, nuisances, np.zeros((len(paths), TUNING + 2 - nuisances.shape[1]))]
-        )
+    def parameters(self, nuisances: Array) -> Array:
+        """All of `step`'s, along the last axis. Those that this kind lacks are zero."""
+        every = np.zeros((*nuisances.shape[:-1], PARAMETERS))
+        every[..., self.free] = nuisances[..., : len(self.free)]
+        return every
 
     def _priors(self, scales: Array, nuisances: Array) -> Array:
         updates, hints = self.schedule.updates, self.hints
-        rows = [nuisances / _PRIOR[: self.nuisance_count]]
+        rows = [nuisances / _PRIOR[self.free]]
         given = []
         if not (updates.has_covariance or updates.has_ellipse):
             # Any scale gives the same states, so one is chosen.
@@ -279,7 +283,7 @@ def has_plain_jumps(schedule: Schedule) -> bool:
 
 def _scan_weights(schedule: Schedule, kind: Kind) -> tuple[Array, Array]:
     """(m,) each: the usual weight of each scan's update, and the deviation of that."""
-    published = ~np.isnan(schedule.scans[:, STATE_AT])
+    published = schedule.published
     weights, deviations = np.ones(len(published)), np.zeros(len(published))
     if kind.weighs or kind.misses:
         varying, quiet = kind.weighs | ~published, np.zeros(len(published), bool)

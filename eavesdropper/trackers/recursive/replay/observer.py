@@ -8,49 +8,67 @@ filter's innovations are then white if the path is right, with w integrated out.
 cheap. This is the prediction-error method, with square-root array updates.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eavesdropper.memory import COLUMNS, ROWS
 from eavesdropper.trackers.recursive.replay.step import (
     ANGLE_ERROR,
-    COUNT,
     INNOVATION,
     NATURAL_ORDER,
     REWEIGHTING,
     SIZE,
     SIZE_ERROR,
-    SLOT,
-    STATE_AT,
-    STEP,
-    WEIGHT,
+    Plan,
     Settings,
     begin,
     cholesky,
     ellipse,
-    extended_gain,
-    predict,
+    predict_and_gain,
     shrink,
-    unscented_gain,
     within_half_turn,
 )
 from tracker.compiled import in_place_kernel, subroutine
 from tracker.geometry import Array
 
-# A schedule's scans, ends, fractions, observed numbers and period; the (n, 4) weights with which a
-# jump is matched; and a sigma-point filter's root, or nothing.
-Plan = tuple[Array, Array, Array, Array, float, Array, Array]
-# For n reports of y numbers: (n, y, y + 14) the innovations' triangular root beside the gain,
-# (n, y + 14) what the estimated hidden variables add to h and to z, and (4 slots,) those variables.
-Gains = tuple[Array, Array, Array]
-# A schedule's slots; the (4 slots,) prior deviations of the hidden variables; the (n, y) rounding;
-# two relative errors in every direction, one that z keeps and one that a report is read with; and
-# rows of unit normal draws.
-Noise = tuple[Array, Array, Array, float, float, Array]
-# z at the last report, this report's number, d, the settings, the plan, the hidden variables, and
-# the indices of those that are free between the two reports.
-Gap = tuple[Array, int, Array, Settings, Plan, Array, Array]
-# A z, a y and a (4, 4) root to work in. Kernels that make no arrays compile and run faster.
-Room = tuple[Array, Array, Array]
+
+class Gains(NamedTuple):
+    """The observer at one path, for n reports of y numbers."""
+
+    arrays: Array  # (n, y, y + 14) the innovations' triangular root, beside the gain
+    added: Array  # (n, y + 14) what the estimated hidden variables add to h and to z
+    hidden: Array  # (4 slots,) those variables
+    normalised: Array  # (n,) the tracker's last innovation before each report, over its deviation
+
+
+class Noise(NamedTuple):
+    slots: Array  # (n + 1,) report j has the rows ``slots[j]:slots[j + 1]`` of hidden variables
+    deviations: Array  # (4 slots,) their priors
+    rounding: Array  # (n, y)
+    drift: float  # a relative error in every direction, which z keeps
+    misreading: float  # the same, with which a report is read
+
+
+class _Gap(NamedTuple):
+    """All that takes z from one report to the next."""
+
+    start: Array  # z at the last report
+    report: int
+    d: Array
+    settings: Settings
+    plan: Plan
+    hidden: Array
+    free: Array  # the indices of the hidden variables that lie in this gap and may vary
+
+
+class _Scratch(NamedTuple):
+    """Kernels that make no arrays compile and run faster."""
+
+    z: Array
+    y: Array
+    root: Array
+
 
 _WITH_ELLIPSE = 7
 # An update moves a settled filter by about this share of its standard deviation.
@@ -59,29 +77,35 @@ _USUAL_JUMP = 0.2
 _FEWEST_ATTEMPTS, _MOST_ATTEMPTS, _SETTLED, _LONGEST_MOVE = 3, 8, 0.05, 2.0
 # A few dozen draws understate a spread in some of its 14 directions, by about this much.
 _DRAW_MARGIN = 1.5
+# In opposite pairs, and wide enough for the 14 + 4 * 25 sources of the longest gap.
+_NORMALS = np.kron(np.random.default_rng(0).standard_normal((24, 120)), [[1], [-1]])
 
 
-def innovations(residuals: Array, vectors: Array, knots: int, plan: Plan, gains: Gains) -> None:
-    """Fill in (n, y) whitened innovations for each row of `vectors`, and lastly the last z."""
-    _innovations(
-        residuals, vectors, knots, plan, gains, _room(plan), np.empty(len(plan[2]), complex)
-    )
+def innovations(vectors: Array, knots: int, plan: Plan, gains: Gains) -> Array:
+    """(rows, n y) whitened innovations for each row of `vectors`: a path, then the parameters."""
+    residuals, d = np.empty((len(vectors), plan.observed.size)), _path_room(plan)
+    _innovations(residuals, vectors, knots, plan, gains, _scratch(plan), d)
+    return residuals
 
 
-def _room(plan: Plan) -> Room:
-    return np.empty(SIZE), np.empty(plan[3].shape[1]), np.empty((4, 4))
+def _scratch(plan: Plan) -> _Scratch:
+    return _Scratch(np.empty(SIZE), np.empty(plan.observed.shape[1]), np.empty((4, 4)))
+
+
+def _path_room(plan: Plan) -> Array:
+    return np.empty(len(plan.fractions), complex)
 
 
 @in_place_kernel
 def _innovations(
-    residuals: Array, vectors: Array, knots: int, plan: Plan, gains: Gains, room: Room, d: Array
+    residuals: Array, vectors: Array, knots: int, plan: Plan, gains: Gains, own: _Scratch, d: Array
 ) -> None:
-    observed, (arrays, added, hidden), (z, y, root) = plan[3], gains, room
+    observed, arrays, added, (z, y, root) = plan.observed, gains.arrays, gains.added, own
     width = len(y)
     for row in range(len(vectors)):
-        settings = begin(z, d, vectors[row], knots, plan[2], observed[0], plan[4], root)
+        settings = begin(z, d, vectors[row], knots, plan, root)
         for report in range(len(observed)):
-            _advance(z, report, d, settings, plan, hidden, root)
+            _advance(z, report, d, settings, plan, gains.hidden, root)
             _errors(y, z, observed, report)
             for a in range(width):
                 y[a] += added[report, a]
@@ -96,28 +120,29 @@ def _innovations(
                 z[b] -= added[report, width + b]
 
 
-def linearise(
-    gains: Gains, vector: Array, knots: int, plan: Plan, noise: Noise, normalised: Array
-) -> None:
-    """Fill in `gains`, zeros on entry, and each report's last innovation in standard deviations.
+def linearise(vector: Array, knots: int, plan: Plan, noise: Noise) -> Gains:
+    """The observer's gains at one path.
 
     Each source of noise is a row of what it does to [h, z, w]. Triangularising the rows leaves the
     innovations' root, the gains and the new root of z. Where w acts nonlinearly, it is estimated
     and the report is taken again from there.
     """
-    width, most, draws = plan[3].shape[1], 4 * np.diff(noise[0]).max(), len(noise[5])
-    spread = np.zeros((SIZE, SIZE))
-    np.fill_diagonal(spread[:4, :4], 10 * noise[2][0, :4])
+    (count, width), most, draws = plan.observed.shape, 4 * np.diff(noise.slots).max(), len(_NORMALS)
+    shapes = (count, width, width + SIZE), (count, width + SIZE), noise.deviations.shape, count
+    gains, spread = Gains(*map(np.zeros, shapes)), np.zeros((SIZE, SIZE))
+    np.fill_diagonal(spread[:4, :4], 10 * noise.rounding[0, :4])
     work = (
         np.empty(SIZE),
-        np.empty(len(plan[2]), complex),
+        _path_room(plan),
         np.empty((3 * SIZE + most + width + draws, width + SIZE + most)),
         np.empty((draws, most)),
         np.empty(most, np.int64),
         np.empty(width + SIZE + most),
     )
-    rooms = (_room(plan), _room(plan))
-    _linearise(gains, vector, knots, plan, noise, normalised, spread, work, rooms)
+    _linearise(
+        gains, vector, knots, plan, noise, _NORMALS, spread, work, *map(_scratch, [plan] * 2)
+    )
+    return gains
 
 
 @in_place_kernel
@@ -127,15 +152,16 @@ def _linearise(
     knots: int,
     plan: Plan,
     noise: Noise,
-    normalised: Array,
+    normals: Array,
     spread: Array,
     work: tuple[Array, ...],
-    rooms: tuple[Room, Room],
+    own: _Scratch,
+    room: _Scratch,
 ) -> None:
-    (arrays, added, variables), (slots, deviations, _, _, _, normals) = gains, noise
-    (start, d, sources, draws, places, line), ((z, y, root), room) = work, rooms
-    observed, width = plan[3], len(y)
-    settings = begin(start, d, vector, knots, plan[2], observed[0], plan[4], root)
+    arrays, added, variables, normalised = gains
+    (start, d, sources, draws, places, line), (z, y, root) = work, own
+    observed, width, slots, deviations = plan.observed, len(y), noise.slots, noise.deviations
+    settings = begin(start, d, vector, knots, plan, root)
     for report in range(len(observed)):
         count = 0
         for place in range(4 * slots[report], 4 * slots[report + 1]):
@@ -146,7 +172,7 @@ def _linearise(
         for draw in range(len(draws) if is_curved else 0):
             for k in range(count):
                 draws[draw, k] = normals[draw, k] * deviations[places[k]]
-        gap = (start, report, d, settings, plan, variables, places[:count])
+        gap = _Gap(start, report, d, settings, plan, variables, places[:count])
         for attempt in range(_MOST_ATTEMPTS):
             _copy(z, start)
             normalised[report] = _advance(z, report, d, settings, plan, variables, root)
@@ -185,11 +211,11 @@ def _linearise(
 
 @subroutine
 def _fill_sources(
-    sources: Array, z: Array, y: Array, spread: Array, gap: Gap, noise: Noise, room: Room
+    sources: Array, z: Array, y: Array, spread: Array, gap: _Gap, noise: Noise, room: _Scratch
 ) -> None:
     """By finite differences: the doubt in z, then w, the drift, the inflation and the rounding."""
     start, report, d, settings, plan, variables, places = gap
-    observed, (_, deviations, rounding, drift, inflation, _) = plan[3], noise
+    observed, (_, deviations, rounding, drift, inflation) = plan.observed, noise
     (moved, other, root), width, given = room, len(y), SIZE + len(places)
     for source in range(given + 2 * SIZE + width):
         for column in range(width + given):
@@ -239,9 +265,9 @@ def _add_curvature(
     z: Array,
     y: Array,
     draws: Array,
-    gap: Gap,
+    gap: _Gap,
     deviations: Array,
-    room: Room,
+    room: _Scratch,
 ) -> None:
     """A row for each draw of w: what the linear rows miss of it. Their mean goes into `added`.
 
@@ -258,7 +284,7 @@ def _add_curvature(
             variables[places[k]] += draws[draw, k]
         _copy(moved, start)
         _advance(moved, report, d, settings, plan, variables, root)
-        _errors(row[:width], moved, plan[3], report)
+        _errors(row[:width], moved, plan.observed, report)
         for a in range(width):
             row[a] = y[a] - row[a]
         for b in range(SIZE):
@@ -314,24 +340,19 @@ def _advance(
     z: Array, report: int, d: Array, settings: Settings, plan: Plan, hidden: Array, root: Array
 ) -> float:
     """f: run the scans that lead to a report. Returns the last innovation over its deviation."""
-    scans, ends, _, _, _, matching, order = plan
     innovation = 0.0
-    for i in range(ends[report], ends[report + 1]):
-        slot = 4 * int(scans[i, SLOT])
-        predict(z, scans[i, STEP], settings)
-        offset = d[i] + settings[0] * complex(z[1], z[0])
-        offset *= complex(1 + hidden[slot + SIZE_ERROR], hidden[slot + ANGLE_ERROR])
-        if len(order):
-            k = unscented_gain(z, offset, scans[i, COUNT], settings, order, root)
-        else:
-            k = extended_gain(z, offset, scans[i, COUNT])
-        shrink(z, k, scans[i, WEIGHT] + hidden[slot + REWEIGHTING])
+    for i in range(plan.ends[report], plan.ends[report + 1]):
+        scan = plan.scans[i]
+        slot, state = 4 * scan["slot"], scan["state"]
+        error = complex(1 + hidden[slot + SIZE_ERROR], hidden[slot + ANGLE_ERROR])
+        k = predict_and_gain(z, scan["step"], scan["count"], d[i], error, settings, plan, root)
+        shrink(z, k, scan["weight"] + hidden[slot + REWEIGHTING])
         innovation = hidden[slot + INNOVATION]
-        if not np.isnan(scans[i, STATE_AT]):
+        if not np.isnan(state[0]):
             along, square = 0.0, 0.0
             for a in range(4):
-                along += matching[report, a] * k[a] * (scans[i, STATE_AT + a] - z[a])
-                square += matching[report, a] * k[a] ** 2
+                along += plan.matching[report, a] * k[a] * (state[a] - z[a])
+                square += plan.matching[report, a] * k[a] ** 2
             innovation += along / square
         for a in range(4):
             z[a] += k[a] * innovation

@@ -8,15 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from eavesdropper.memory import COVARIANCE, ELLIPSE, STATE
 from eavesdropper.motion.path import knots_on
-from eavesdropper.trackers.recursive.replay.step import (
-    COUNT,
-    INNOVATION,
-    REWEIGHTING,
-    SIZE_ERROR,
-    SLOT,
-    STATE_AT,
-    STEP,
-)
+from eavesdropper.trackers.recursive.replay.step import INNOVATION, REWEIGHTING, SCAN, SIZE_ERROR
 from eavesdropper.trackers.recursive.updates import Updates
 from tracker.geometry import Array, as_points
 
@@ -36,7 +28,7 @@ class Schedule:
     ----------
     rows : (n,) the compared reports' rows in the table
     fractions : (m + 1,) each scan's time in the frame, and lastly the first report's
-    scans : (m, 8) whose columns `step` names
+    scans : (m,) of `step.SCAN`
     slots : (n + 1,) report j's scans have the hidden variables ``slots[j]:slots[j + 1]``. An
         unpublished scan has a row of its own, and a run of published ones shares one.
     """
@@ -55,6 +47,11 @@ class Schedule:
     @property
     def has_hidden_scans(self) -> bool:
         return bool((np.diff(self.updates.index) > 1).any())
+
+    @cached_property
+    def published(self) -> Array:
+        """(m,) whether each scan's state was."""
+        return ~np.isnan(self.scans["state"][:, 0])
 
     @cached_property
     def columns(self) -> Array:
@@ -78,10 +75,10 @@ class Schedule:
 
     def hidden_deviations(self, reweighting: Array, noise: float) -> Array:
         """(slots, 4) the prior on the hidden variables, given (m,) that on each scan's weight."""
-        slot = self.scans[:, SLOT].astype(int)
-        sharing, published = np.bincount(slot), ~np.isnan(self.scans[:, STATE_AT])
+        slot = self.scans["slot"]
+        sharing, published = np.bincount(slot), self.published
         deviations = np.empty((len(sharing), 4))
-        deviations[slot, INNOVATION] = np.where(published, _FLAT, self.scans[:, COUNT] > 0)
+        deviations[slot, INNOVATION] = np.where(published, _FLAT, 1.0)
         deviations[:, REWEIGHTING] = np.sqrt(np.bincount(slot, reweighting**2)) / sharing
         deviations[:, SIZE_ERROR:] = noise / np.sqrt(sharing)[:, None]
         return deviations
@@ -102,16 +99,16 @@ def schedule_of(updates: Updates) -> Schedule:
     for row in range(1, len(updates)):
         hidden = updates.scans[updates.index[row - 1] + 1 : updates.index[row]]
         for group in np.array_split(hidden, min(len(hidden), _MOST_HIDDEN)) if len(hidden) else ():
-            scans.append([group.mean(), len(group), 1, slot, *unpublished])
+            scans.append((group.mean(), len(group), 1, slot, unpublished))
             slot += compared[row] and compared[row - 1]
-        scans.append([times[row], 1, 1, slot, *states[row]])
+        scans.append((times[row], 1, 1, slot, states[row]))
         if compared[row]:
             slot += 1
             ends.append(len(scans))
             slots.append(slot)
-    table = np.array(scans, dtype=float)
-    fractions = updates.frame.fraction(np.append(table[:, STEP], times[0]))
-    table[:, STEP] = np.diff(table[:, STEP], prepend=times[0])
+    table = np.array(scans, SCAN)
+    fractions = updates.frame.fraction(np.append(table["step"], times[0]))
+    table["step"] = np.diff(table["step"], prepend=times[0])
     rows = np.flatnonzero(compared)
     return Schedule(updates, rows, np.array(ends), fractions, table, np.array(slots))
 

@@ -77,8 +77,8 @@ class ReplaySearch(Search):
             return f"A filter's settings and path need {_FEWEST_UPDATES} or more of its updates."
         if (np.diff(self.updates.index) == 1).sum() < _FEWEST_STATES:
             return (
-                f"States alone need {_FEWEST_STATES} or more consecutive updates, whose jumps show "
-                "the filter's gain."
+                "The reports hold no usable matrix. From estimates alone only a filter can be "
+                f"inverted, and that takes {_FEWEST_STATES} or more consecutive updates."
             )
         if (~quiet_updates(self._schedule)).sum() < _FEWEST_STATES / 2:
             return "The states hardly leave one straight course, so they show no gain."
@@ -148,8 +148,11 @@ class ReplaySearch(Search):
     def _kinds(self) -> list[Kind]:
         """The simplest first."""
         kinds = [Kind(misses=misses) for misses in self._misses] + [Kind(weighs=True)]
-        kinds += [Kind(root, misses=misses) for misses in self._misses for root in ROOTS[:4]]
-        return [kind for kind in kinds if self.hints.tracker_kind in (None, kind.name)]
+        kinds.append(Kind(misses=self._misses[-1], lags=True))
+        for misses in self._misses:
+            fresh = [Kind(root, misses=misses) for root in ROOTS[:4]]
+            kinds += [*fresh[:2], *(replace(k, reuses_points=True) for k in fresh[:2]), *fresh[2:]]
+        return [kind for kind in kinds if kind.answers_to(self.hints.tracker_kind)]
 
     def _valleys(self, turn: float | None) -> Iterator[Fit]:
         """Rough two-leg fits, each new and about as good as any before it."""
@@ -259,7 +262,7 @@ def _is_worth_trying(kind: Kind, best: Fit, last_gain: float) -> bool:
     if best.explains and best.tracker.least_inflation <= _PRECISE:
         return False
     return (
-        kind.root == ROOTS[0]
+        (kind.root == ROOTS[0] and not kind.reuses_points)
         or bool(held.root)
         or last_gain > CLEARLY_BETTER / 5
         or (not best.explains and best.inflation <= INFLATIONS[1])

@@ -11,14 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eavesdropper.memory import COLUMNS, COVARIANCE, ELLIPSE, ROWS, STATE
-from eavesdropper.trackers.recursive.replay.schedule import (
-    Schedule,
-    jumps_of,
-)
+from eavesdropper.trackers.recursive.replay.schedule import Schedule, jumps_of
 from eavesdropper.trackers.recursive.replay.sketch_kernel import FIRST, SECOND
-from eavesdropper.trackers.recursive.replay.step import (
-    STATE_AT,
-)
 from eavesdropper.trackers.recursive.sight import ellipses
 from tracker.geometry import Array
 
@@ -81,9 +75,9 @@ def sketch_of(schedule: Schedule, scans: Array) -> Sketch:
     sizes[:, STATE.stop :] /= np.sqrt(stride)
     rounding[~np.isfinite(features + rounding)] = np.inf
 
-    scans, published = scans.copy(), ~np.isnan(scans[:, STATE_AT])
+    scans, published = scans.copy(), ~np.isnan(scans["state"][:, 0])
     times = np.append(schedule.fractions[-1], schedule.fractions[:-1][published])
     for axis in range(4):
-        states = np.append(schedule.observed[0, axis], scans[published, STATE_AT + axis])
-        scans[:, STATE_AT + axis] = np.interp(schedule.fractions[:-1], times, states)
+        states = np.append(schedule.observed[0, axis], scans["state"][published, axis])
+        scans["state"][:, axis] = np.interp(schedule.fractions[:-1], times, states)
     return Sketch(features, rounding, sizes, scans)

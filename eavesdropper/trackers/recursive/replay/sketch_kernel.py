@@ -4,19 +4,15 @@ import numpy as np
 
 from eavesdropper.memory import COLUMNS, ROWS
 from eavesdropper.trackers.recursive.replay.step import (
-    COUNT,
     NATURAL_ORDER,
     PLACE,
     SIZE,
-    STATE_AT,
-    STEP,
-    WEIGHT,
+    Plan,
     Vector,
     begin,
     cholesky,
     ellipse,
-    extended_gain,
-    predict,
+    predict_and_gain,
     shrink,
     within_half_turn,
 )
@@ -30,20 +26,17 @@ _WILD_INNOVATION, _SIZE_WEIGHT = 5.0, 1.0
 
 
 def sketch_residuals(
-    residuals: Array,
-    vectors: Array,
-    knots: int,
-    plan: tuple[Array, Array, Array, Array, float],
-    compared: tuple[Array, Array],
-) -> None:
-    """Fill in a row of `residuals` for each row of `vectors`: a path vector, then the nuisance.
+    vectors: Array, knots: int, plan: Plan, features: Array, weights: Array
+) -> Array:
+    """A row of residuals for each row of `vectors`: a path vector, then the filter's parameters.
 
     There is one residual for each weight above zero, and one more for each jump.
-    `plan` is a schedule's scans, ends, fractions, first state and period, and `compared` is the
-    features and weights.
     """
-    room = (np.empty(SIZE), np.empty((4, 4)), np.empty(len(plan[2]), complex))
-    _sketch_residuals(residuals, vectors, knots, *plan, *compared, *room)
+    count = np.count_nonzero(weights) + np.count_nonzero(weights[:, 0])
+    residuals = np.empty((len(vectors), count))
+    room = (np.empty(SIZE), np.empty((4, 4)), np.empty(len(plan.fractions), complex))
+    _sketch_residuals(residuals, vectors, knots, plan, features, weights, *room)
+    return residuals
 
 
 @in_place_kernel
@@ -51,11 +44,7 @@ def _sketch_residuals(
     residuals: Array,
     vectors: Array,
     knots: int,
-    scans: Array,
-    ends: Array,
-    fractions: Array,
-    first: Array,
-    period: float,
+    plan: Plan,
     features: Array,
     weights: Array,
     z: Array,
@@ -63,18 +52,19 @@ def _sketch_residuals(
     d: Array,
 ) -> None:
     for row in range(len(vectors)):
-        settings = begin(z, d, vectors[row], knots, fractions, first, period, root)
-        s, out = settings[0], residuals[row]
+        settings, out = begin(z, d, vectors[row], knots, plan, root), residuals[row]
         filled, k = 0, (0.0, 0.0, 0.0, 0.0)
         for report in range(len(weights)):
             if filled == len(out):
                 break
-            for i in range(ends[report], ends[report + 1]):
-                predict(z, scans[i, STEP], settings)
-                k = extended_gain(z, d[i] + s * complex(z[1], z[0]), scans[i, COUNT])
-                shrink(z, k, scans[i, WEIGHT])
+            for i in range(plan.ends[report], plan.ends[report + 1]):
+                scan = plan.scans[i]
+                k = predict_and_gain(
+                    z, scan["step"], scan["count"], d[i], 1 + 0j, settings, plan, root
+                )
+                shrink(z, k, scan["weight"])
                 for a in range(4):
-                    z[a] = scans[i, STATE_AT + a]
+                    z[a] = scan["state"][a]
             if weights[report, 0] > 0:
                 size = _across_the_gain(out[filled : filled + 4], z, k, features[report], root)
                 for a in range(4):

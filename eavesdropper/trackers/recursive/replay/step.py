@@ -6,6 +6,7 @@ platform, north + i east, times s = sigma. An EKF depends on the path through th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,61 +15,80 @@ from tracker.compiled import subroutine
 from tracker.geometry import Array
 
 SIZE = 14
-# The nuisance parameters: ten of the first covariance, then these.
-SPEED, NOISE, DISCRETENESS, TUNING = 2, 10, 11, 12
+# The filter's parameters: ten of the first covariance, and then its settings.
+SPEED, NOISE, DISCRETENESS, SPREAD, CENTRE, LAG, PARAMETERS = 2, 10, 11, 12, 13, 14, 15
 # What the parameters are measured from: a sonar's usual start, and q = 1e-3 m^2/s^3. As a
 # hyperbolic sine, q is searched by ratios and can still reach zero.
 TYPICAL_RANGE_ERROR_M, TYPICAL_SPEED_ERROR_M_S = 3000.0, 5.0
 LEAST_Q, TYPICAL_Q = 1e-6, 7.6
 
-# Columns of a schedule's scans. STATE_AT is the first of four, NaN where none was published.
-STEP, COUNT, WEIGHT, SLOT, STATE_AT = 0, 1, 2, 3, 4
-# Columns of the hidden variables: the innovation in standard deviations, the update's weight less
+# One scan to replay: the seconds since the last, how many bearings it stands for, its usual weight,
+# its row of the hidden variables, and the state published after it, or NaN.
+SCAN = np.dtype(
+    [("step", float), ("count", float), ("weight", float), ("slot", int), ("state", float, 4)]
+)
+# A row of the hidden variables: the innovation in standard deviations, the update's weight less
 # its usual one, and the relative errors in the Jacobian's size and direction.
 INNOVATION, REWEIGHTING, SIZE_ERROR, ANGLE_ERROR = range(4)
 
 Vector = tuple[float, float, float, float]
-# s, q, the share of Q that is discrete per second of time step, the share that is continuous, and
-# the sigma points' spread and beta - alpha^2.
-Settings = tuple[float, float, float, float, float, float]
-
 NATURAL_ORDER = (0, 1, 2, 3)
+# Where each entry of the covariance stands in z.
 PLACE = np.array([[4, 5, 6, 7], [5, 8, 9, 10], [6, 9, 11, 12], [7, 10, 12, 13]])
 
 
-@subroutine
-def begin(
-    z: Array,
-    d: Array,
-    vector: Array,
-    knots: int,
-    fractions: Array,
-    first: Array,
-    period: float,
-    root: Array,
-) -> Settings:
-    """Set z to the first report's, and d to the path at each of a schedule's `fractions`.
+class Plan(NamedTuple):
+    """What to replay. Report j follows ``scans[ends[j]:ends[j + 1]]``."""
 
-    `vector` is a path vector and then the nuisance parameters, and `first` is the first state.
+    scans: Array  # (m,) of SCAN
+    ends: Array
+    fractions: Array  # (m + 1,) each scan's time in the frame, and lastly the first report's
+    observed: Array  # (n, y) each report's numbers
+    matching: Array  # (n, 4) the weights with which a state's jump is matched by an innovation
+    period: float  # the usual seconds between scans
+    duration: float  # the frame's
+    root: tuple[int, int, int, int, int]  # a `kinds.Root`, or all -1 for an EKF
+    reuses_points: bool
+
+
+class Settings(NamedTuple):
+    sigma: float
+    discrete_q: float  # m^2/s^4
+    continuous_q: float  # m^2/s^3
+    spread: float  # of the sigma points
+    centre: float  # their beta - alpha^2
+    lag: float  # seconds from an update to the state that is published
+
+
+@subroutine
+def begin(z: Array, d: Array, vector: Array, knots: int, plan: Plan, root: Array) -> Settings:
+    """Set z to the first report's, and d to the path at each of the plan's `fractions`.
+
+    `vector` is a path vector and then the filter's parameters.
     """
-    s, nuisance, leg, here = vector[3 * knots], vector[3 * knots + 1 :], 0, 0j
+    s, own, leg, here = vector[3 * knots], vector[3 * knots + 1 :], 0, 0j
+    lag, first = own[LAG] * plan.period, plan.observed[0]
     # As `motion.path.relative_track`. The first report's time comes last.
-    for i in range(len(fractions)):
-        leg = leg if i < len(fractions) - 1 else 0
-        while leg < knots - 2 and fractions[i] > vector[leg + 1]:
+    for i in range(len(plan.fractions)):
+        leg = leg if i < len(plan.fractions) - 1 else 0
+        time = plan.fractions[i] - lag / plan.duration
+        while leg < knots - 2 and time > vector[leg + 1]:
             leg += 1
-        part = (fractions[i] - vector[leg]) / (vector[leg + 1] - vector[leg])
+        part = (time - vector[leg]) / (vector[leg + 1] - vector[leg])
         north, east = vector[knots + leg], vector[2 * knots + leg]
         d[i] = here = complex(
             north + part * (vector[knots + leg + 1] - north),
             east + part * (vector[2 * knots + leg + 1] - east),
         )
-    _first_covariance(z, nuisance, here + s * complex(first[1], first[0]), root)
+    _first_covariance(z, own, here + s * complex(first[1], first[0]), root)
     for a in range(4):
         z[a] = first[a]
-    q, discrete = LEAST_Q * math.sinh(TYPICAL_Q + nuisance[NOISE]), 0.5 + nuisance[DISCRETENESS]
-    spread = math.hypot(TUNING_CENTRE[0] + nuisance[TUNING], 0.02)
-    return s, q, discrete / period, 1 - discrete, spread, TUNING_CENTRE[1] + nuisance[TUNING + 1]
+    q, discrete = LEAST_Q * math.sinh(TYPICAL_Q + own[NOISE]), 0.5 + own[DISCRETENESS]
+    spread, centre = (
+        math.hypot(TUNING_CENTRE[0] + own[SPREAD], 0.02),
+        TUNING_CENTRE[1] + own[CENTRE],
+    )
+    return Settings(s, q * discrete / plan.period, q * (1 - discrete), spread, centre, lag)
 
 
 @subroutine
@@ -107,27 +127,73 @@ def _first_covariance(z: Array, nuisance: Array, offset: complex, root: Array) -
 
 
 @subroutine
+def predict_and_gain(
+    z: Array,
+    t: float,
+    count: float,
+    d: complex,
+    error: complex,
+    settings: Settings,
+    plan: Plan,
+    root: Array,
+) -> Vector:
+    """Predict z by t seconds, and return k. The update is then x += k v and P -= k k'.
+
+    The scan has `count` bearings from a platform at d. Its offset is wrong by a factor `error`.
+    """
+    lag, has_sigma_points = settings.lag, plan.root[0] >= 0
+    if lag:
+        add_process_noise(z, lag, settings, -1.0)
+        coast(z, -lag)
+    if plan.reuses_points:
+        sigma_root(z, plan.root, t, root)
+    predict(z, t, settings)
+    if has_sigma_points and not plan.reuses_points:
+        sigma_root(z, plan.root, 0.0, root)
+    offset = (d + settings.sigma * complex(z[1], z[0])) * error
+    if has_sigma_points:
+        k = unscented_gain(root, offset, count, settings)
+    else:
+        k = extended_gain(z, offset, count)
+    if lag:
+        predict(z, lag, settings)
+    return k[0] + lag * k[2], k[1] + lag * k[3], k[2], k[3]
+
+
+@subroutine
 def predict(z: Array, t: float, settings: Settings) -> None:
     """x = F x and P = F P F' + Q, for a time step t."""
-    discrete, continuous = settings[1] * settings[2] * t * t, settings[1] * settings[3] * t
-    of_velocity = continuous + discrete
-    of_both, of_position = of_velocity * t / 2, (continuous / 3 + discrete / 4) * t * t
+    coast(z, t)
+    add_process_noise(z, t, settings, 1.0)
+
+
+@subroutine
+def coast(z: Array, t: float) -> None:
+    """x = F x and P = F P F'."""
     z[0] += t * z[2]
     z[1] += t * z[3]
-    z[4] += t * (2 * z[6] + t * z[11]) + of_position
+    z[4] += t * (2 * z[6] + t * z[11])
     z[5] += t * (z[7] + z[9] + t * z[12])
-    z[8] += t * (2 * z[10] + t * z[13]) + of_position
-    z[6] += t * z[11] + of_both
+    z[8] += t * (2 * z[10] + t * z[13])
+    z[6] += t * z[11]
     z[7] += t * z[12]
     z[9] += t * z[12]
-    z[10] += t * z[13] + of_both
-    z[11] += of_velocity
-    z[13] += of_velocity
+    z[10] += t * z[13]
+
+
+@subroutine
+def add_process_noise(z: Array, t: float, settings: Settings, sign: float) -> None:
+    """P += sign Q."""
+    discrete, continuous = sign * settings.discrete_q * t * t, sign * settings.continuous_q * t
+    of_velocity = continuous + discrete
+    of_both, of_position = of_velocity * t / 2, (continuous / 3 + discrete / 4) * t * t
+    z[4], z[6], z[11] = z[4] + of_position, z[6] + of_both, z[11] + of_velocity
+    z[8], z[10], z[13] = z[8] + of_position, z[10] + of_both, z[13] + of_velocity
 
 
 @subroutine
 def extended_gain(z: Array, offset: complex, count: float) -> Vector:
-    """k = P H' / sqrt(S), for `count` bearings at once. Then x += k v and P -= k k'."""
+    """k = P H' / sqrt(S), for `count` bearings at once."""
     size = 1 / (offset.real**2 + offset.imag**2)
     east, north = offset.real * size, -offset.imag * size
     c0, c1 = z[4] * east + z[5] * north, z[5] * east + z[8] * north
@@ -137,14 +203,19 @@ def extended_gain(z: Array, offset: complex, count: float) -> Vector:
 
 
 @subroutine
-def unscented_gain(
-    z: Array, offset: complex, count: float, settings: Settings, order: Array, root: Array
-) -> Vector:
+def sigma_root(z: Array, kind: tuple[int, int, int, int, int], t: float, root: Array) -> None:
+    """The root of the covariance whose columns give the sigma points, carried on for a time t."""
+    cholesky(z, (kind[0], kind[1], kind[2], kind[3]), root)
+    if kind[4] != CHOLESKY:
+        _turn_position_columns(root, kind[4])
+    for k in range(4):
+        root[0, k], root[1, k] = root[0, k] + t * root[2, k], root[1, k] + t * root[3, k]
+
+
+@subroutine
+def unscented_gain(root: Array, offset: complex, count: float, settings: Settings) -> Vector:
     """The same from sigma points, by the formula of `differencing.model`."""
-    s, spread = settings[0], settings[4]
-    cholesky(z, (order[0], order[1], order[2], order[3]), root)
-    if order[4] != CHOLESKY:
-        _turn_position_columns(root, order[4])
+    s, spread = settings.sigma, settings.spread
     c0 = c1 = c2 = c3 = shift = 0.0
     variance, per_metre = 1 / count, spread * s / offset
     for k in range(4):
@@ -157,7 +228,7 @@ def unscented_gain(
         c0, c1 = c0 + root[0, k] * odd, c1 + root[1, k] * odd
         c2, c3 = c2 + root[2, k] * odd, c3 + root[3, k] * odd
         variance, shift = variance + odd**2 + (spread * even) ** 2, shift + even
-    scale = 1 / np.sqrt(variance + settings[5] * shift**2)
+    scale = 1 / np.sqrt(variance + settings.centre * shift**2)
     return c0 * scale, c1 * scale, c2 * scale, c3 * scale
 
 
