@@ -24,7 +24,6 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import register_jitable
 
 from tracker.errors import log
-from tracker.lean_compiler import LeanCompiler
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -40,8 +39,6 @@ def kernel(function: Function, allocates: bool = True) -> Function:
     """
     # No kernel is passed as a C callback, and leaving that wrapper out shortens the first run.
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": allocates}
-    if not allocates:
-        options["pipeline_class"] = LeanCompiler
     compiled = numba.njit(**options)(function)
     if numba.config.DISABLE_JIT:
         return function
@@ -59,7 +56,7 @@ def in_place_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """The same, if only kernels call it. It needs no wrapper, so from Python it runs as Python."""
-    register = register_jitable(error_model="numpy", _nrt=False, pipeline_class=LeanCompiler)
+    register = register_jitable(error_model="numpy", _nrt=False)
     return cast(Function, register(function))
 
 
