@@ -23,9 +23,9 @@ from sim.world.motion import STANDARD_TIMES, draw_standard, sail
 from sim.world.sonar import gather, listen
 from sim.world.truth import World, build_world
 from tracker import Report, Scans, Sensor, log_likelihood_ratio, rspe
-from tracker.fisher import fisher_information
 from tracker.geometry import Array, length, path_positions
-from tracker.search.space import to_state
+from tracker.mlpda.search.space import to_state
+from tracker.models.fisher import fisher_information
 
 Result = TypeVar("Result")
 CHECKOUT = Path(__file__).resolve().parents[1]

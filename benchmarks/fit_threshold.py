@@ -8,7 +8,7 @@ from common import options
 from pure_clutter import best_tracks, count_passing
 from scipy.optimize import bisect
 
-from tracker.acceptance import CROWDING
+from tracker.mlpda.acceptance import CROWDING
 
 RATE = 0.1
 chosen = options(__doc__, 300, ["light", "middle", "heavy", "coarse", "cells", "low-threshold"])

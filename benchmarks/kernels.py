@@ -11,11 +11,11 @@ from eavesdropper.trackers.batch.moments import predict_moments
 from eavesdropper.trackers.batch.sums import Windows
 from sim.world.motion import STANDARD_TIMES
 from tracker import Sensor, log_likelihood_ratio
-from tracker.fisher import fisher_information
 from tracker.geometry import path_positions
 from tracker.mlpda import DEFAULT_BOUNDS
-from tracker.search.grid import Grid
-from tracker.search.tables import LANES, segment_table, slot_table
+from tracker.mlpda.search.grid import Grid
+from tracker.mlpda.search.tables import LANES, segment_table, slot_table
+from tracker.models.fisher import fisher_information
 
 seconds = partial(timeit.timeit, timer=time.process_time)
 chosen = options(__doc__, 200)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tracker.display import Summarised, counted, named, position
 from tracker.geometry import Array, bearing, length, path_positions
-from tracker.projection import Origin
-from tracker.units import metres
+from tracker.geometry.projection import Origin
+from tracker.wording.display import Summarised, counted, named, position
+from tracker.wording.units import metres
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -23,15 +23,15 @@ from sim.settings.scenario import Listener, Policy, Seed
 from sim.settings.tables import Section, assign, validated
 from sim.world.own_track import OwnTrack, around, on_grid, read_own_track, within
 from tracker import InputError, Report
-from tracker.display import Summarised, counted, named
 from tracker.errors import quoted, require_between, suggestion
 from tracker.files.dates import Time, describe_time
 from tracker.files.report_files import each_report
 from tracker.files.tables.options import CsvOptions
 from tracker.files.text import PathLike
+from tracker.geometry.projection import Origin, as_origin
 from tracker.limits import MAX_TIME_S
 from tracker.policies.scope import Scope
-from tracker.projection import Origin, as_origin
+from tracker.wording.display import Summarised, counted, named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,11 +21,11 @@ from sim.settings.tables import assign, validated
 from sim.world.sonar import gather, listen
 from sim.world.truth import build_world
 from tracker import InputError, Scans, Sensor, estimate_sensor, read_scans
-from tracker.display import Summarised, named
 from tracker.errors import log, quoted
 from tracker.files.text import PathLike, located
 from tracker.geometry import Array
 from tracker.mlpda import check_window
+from tracker.wording.display import Summarised, named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

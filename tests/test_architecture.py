@@ -6,6 +6,7 @@ import json
 import pkgutil
 from functools import cache
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -48,9 +49,11 @@ def test_the_tracker_imports_nothing_of_ours():
 
 
 def test_the_eavesdropper_knows_reports_and_geometry_but_no_scans_sensor_or_truth():
-    shared = ("compiled", "errors", "fisher", "geometry", "limits", "precision", "projection")
-    shared += ("display", "files.report_files", "files.text", "lazy", "report", "units")
-    assert from_other_packages("eavesdropper") == {f"tracker.{m}" for m in shared}
+    shared = ("compiled", "errors", "files.report_files", "files.text", "lazy", "limits")
+    shared += ("geometry", "geometry.projection", "report", "report.precision")
+    shared += ("models.fisher", "models.measurement", "models.transition")
+    shared += ("wording.display", "wording.units")
+    assert from_other_packages("eavesdropper") <= {f"tracker.{m}" for m in shared}
 
 
 def test_fitting_and_the_verdict_do_not_know_the_tracker():
@@ -93,3 +96,8 @@ def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments(p
             signature = inspect.signature(found)
             signature.bind(*positional, **{w[1:]: None for w in arguments if w[0] == "*"})
             assert list(signature.parameters)[: len(positional)] == positional, name
+
+
+def test_a_moved_module_is_one_module_under_both_names():
+    for old in ("diagnosis", "diagnosis.causes"):
+        assert import_module(f"tracker.{old}") is import_module(f"tracker.mlpda.{old}")

@@ -1,6 +1,6 @@
 """The platform's side: from cluttered bearings to a published report."""
 
-from tracker.lazy import lazy_names
+from tracker.lazy import lazy_names, moved_modules
 
 # Even `typing` takes long enough to import for a Ctrl-C to land in it.
 TYPE_CHECKING = False
@@ -30,47 +30,58 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from tracker.bounds import SearchBounds
-    from tracker.calibration import estimate_sensor
-    from tracker.diagnosis import FitCheck, check_fit
-    from tracker.diagnosis.causes import Cause
     from tracker.errors import InputError
     from tracker.files.report_files import read_reports
     from tracker.files.scan_files import read_scans
-    from tracker.fisher import fisher_information
+    from tracker.filters import pdaf
     from tracker.geometry import rspe
-    from tracker.likelihood import log_likelihood_ratio
+    from tracker.geometry.projection import Origin
     from tracker.mlpda import ml_pda
+    from tracker.mlpda.calibration import estimate_sensor
+    from tracker.mlpda.diagnosis import FitCheck, check_fit
+    from tracker.mlpda.diagnosis.causes import Cause
+    from tracker.models.bounds import SearchBounds
+    from tracker.models.fisher import fisher_information
+    from tracker.models.likelihood import log_likelihood_ratio
+    from tracker.models.scan_statistics import information_reduction_factor
+    from tracker.models.sensor import Sensor
     from tracker.policies import Protector, protect
-    from tracker.precision import Rounding
-    from tracker.projection import Origin
-    from tracker.recursive import pdaf
     from tracker.report import Report
-    from tracker.scan_statistics import information_reduction_factor
+    from tracker.report.precision import Rounding
     from tracker.scans import Scans
-    from tracker.sensor import Sensor
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
-            "bounds": "SearchBounds",
-            "calibration": "estimate_sensor",
-            "diagnosis": "FitCheck check_fit",
-            "diagnosis.causes": "Cause",
+            "models.bounds": "SearchBounds",
+            "mlpda.calibration": "estimate_sensor",
+            "mlpda.diagnosis": "FitCheck check_fit",
+            "mlpda.diagnosis.causes": "Cause",
             "errors": "InputError",
             "files.report_files": "read_reports",
             "files.scan_files": "read_scans",
-            "fisher": "fisher_information",
+            "models.fisher": "fisher_information",
             "geometry": "rspe",
-            "likelihood": "log_likelihood_ratio",
+            "models.likelihood": "log_likelihood_ratio",
             "mlpda": "ml_pda",
             "policies": "Protector protect",
-            "precision": "Rounding",
-            "projection": "Origin",
-            "recursive": "pdaf",
+            "report.precision": "Rounding",
+            "geometry.projection": "Origin",
+            "filters": "pdaf",
             "report": "Report",
-            "scan_statistics": "information_reduction_factor",
+            "models.scan_statistics": "information_reduction_factor",
             "scans": "Scans",
-            "sensor": "Sensor",
+            "models.sensor": "Sensor",
         },
     )
+
+# Released programs import from these modules, and pickles name them.
+moved_modules(
+    __name__,
+    {
+        "geometry": "projection",
+        "mlpda": "diagnosis",
+        "models": "bounds fisher likelihood scan_statistics sensor",
+        "report": "precision",
+    },
+)

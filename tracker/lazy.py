@@ -6,6 +6,8 @@ The command relies on that to print help without NumPy, and to take charge of Ct
 import sys
 from collections.abc import Callable
 from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 
 
 def lazy_names(
@@ -24,3 +26,28 @@ def lazy_names(
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find, lambda: sorted({*vars(sys.modules[package]), *homes})
+
+
+def moved_modules(package: str, contents: dict[str, str]) -> None:
+    """Let modules import by their old names, given those that moved into each of its folders."""
+    homes = {
+        f"{package}.{name}": f"{package}.{folder}.{name}"
+        for folder, names in contents.items()
+        for name in names.split()
+    }
+
+    class OldNames:
+        def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+            for old, new in homes.items():
+                if f"{name}.".startswith(f"{old}."):
+                    return ModuleSpec(name, self, origin=name.replace(old, new, 1))  # type: ignore[arg-type]
+            return None
+
+        def create_module(self, spec: ModuleSpec) -> None:
+            return None
+
+        def exec_module(self, module: ModuleType) -> None:
+            sys.modules[module.__name__] = import_module(module.__spec__.origin)  # type: ignore
+
+    # Ahead of Python's own finder, which would load a moved folder's files a second time.
+    sys.meta_path.insert(0, OldNames())

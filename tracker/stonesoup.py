@@ -17,8 +17,8 @@ from tracker.errors import InputError, log, quoted
 from tracker.files.dates import moment, parse_time
 from tracker.files.tracks.ordering import reports_of
 from tracker.files.tracks.updates import Numbers, Updates
-from tracker.fisher import is_singular
 from tracker.geometry import Array
+from tracker.models.fisher import is_singular
 from tracker.report import Report
 from tracker.scans import Scans
 

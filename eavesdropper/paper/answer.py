@@ -27,8 +27,8 @@ from eavesdropper.solve.two_legs import two_leg_model, with_equal_speeds
 from eavesdropper.trackers.batch.model import BatchModel
 from eavesdropper.trackers.batch.observation import observe
 from eavesdropper.trackers.batch.search import too_little
-from tracker.fisher import is_singular
 from tracker.geometry import as_complex, rspe
+from tracker.models.fisher import is_singular
 
 
 def solve_as_the_paper(

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tracker.fisher import fisher_information
 from tracker.geometry import Array, bearing, direction, length
+from tracker.models.fisher import fisher_information
 
 # Lemma 2: J11, J22, J33, J44, J12, J13, J14, J24, J34. Proposition 3: how often each occurs.
 _ROWS, _COLUMNS = [0, 1, 2, 3, 0, 0, 0, 1, 2], [0, 1, 2, 3, 1, 2, 3, 3, 3]

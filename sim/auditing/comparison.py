@@ -10,12 +10,12 @@ from sim.auditing.messages import Messages, line_misses
 from sim.chain.publishing import protected
 from sim.settings.scenario import Policy
 from tracker import Report
-from tracker.display import Summarised, counted
 from tracker.files.system import command_line
 from tracker.geometry import Array, as_complex
 from tracker.policies import POLICIES
 from tracker.policies.estimate import Withheld, is_masked, principal_variances
 from tracker.policies.scope import OFF_CLOCK
+from tracker.wording.display import Summarised, counted
 
 Item = TypeVar("Item")
 

@@ -7,9 +7,9 @@ from typing import Literal
 from eavesdropper import Identification
 from sim.auditing.messages import CLOSE_DEG, Messages, axis_misses, line_misses
 from sim.chain.scoring import path_error, sight_line_misses
-from tracker.display import counted
 from tracker.geometry import Array
-from tracker.units import metres
+from tracker.wording.display import counted
+from tracker.wording.units import metres
 
 # No audit concludes "not_exposed". Summaries stored by earlier releases may hold it.
 Conclusion = Literal["exposed", "not_exposed", "inconclusive"]

@@ -11,7 +11,7 @@ import numpy as np
 from eavesdropper import Identification
 from sim.auditing.messages import CLOSE_DEG, Messages, axis_misses
 from tracker.geometry import Array, length, path_positions
-from tracker.units import metres
+from tracker.wording.units import metres
 
 _SLIPS = {
     "with east and north swapped": [[0, 1], [1, 0]],

@@ -12,8 +12,8 @@ import numpy as np
 
 from sim.chain.scoring import line_error_deg
 from tracker import Report
-from tracker.fisher import is_singular
 from tracker.geometry import Array, as_complex, from_endpoints, path_positions
+from tracker.models.fisher import is_singular
 
 # A blind line lies this near the true one once in 45 times.
 CLOSE_DEG = 2.0

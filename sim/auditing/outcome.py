@@ -24,12 +24,12 @@ from sim.chain.scoring import (
 )
 from sim.settings.scenario import Link
 from tracker import Report, Scans, Sensor
-from tracker.display import counted
 from tracker.files.reports import parse_report
-from tracker.fisher import fisher_information, is_singular
 from tracker.geometry import Array, path_positions
 from tracker.mlpda import alpha_of
+from tracker.models.fisher import fisher_information, is_singular
 from tracker.policies.scope import limits_of
+from tracker.wording.display import counted
 
 FORMAT = "backbearing.summary/1"
 

@@ -14,10 +14,10 @@ from sim.auditing.matching import mismatch
 from sim.auditing.messages import Messages, axis_misses
 from sim.chain.scoring import answer_scores
 from tracker import Report
-from tracker.display import Summarised, named
 from tracker.geometry import Array, length, path_positions
 from tracker.policies.estimate import is_masked
 from tracker.policies.scope import SEVERAL_TRACKS
+from tracker.wording.display import Summarised, named
 
 FORMAT = "backbearing.published-summary/1"
 # An even sample of this many messages shows their form and their scatter.

@@ -7,7 +7,7 @@ import numpy as np
 from sim.settings.scenario import Channel
 from tracker import InputError, Report
 from tracker.errors import log
-from tracker.precision import round_to_digits
+from tracker.report.precision import round_to_digits
 
 
 def encode(report: Report, channel: Channel, random: np.random.Generator) -> Report:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sim.settings.scenario import Link
-from tracker.choices import SETTINGS
-from tracker.display import counted
+from tracker.wording.choices import SETTINGS
+from tracker.wording.display import counted
 
 _POLICY_EFFECTS = {
     "round": "rounds the matrix to {digits}, and positions to 10 m",

@@ -8,9 +8,9 @@ import numpy as np
 
 from eavesdropper import Identification
 from sim.settings.scenario import Listener, Policy
-from tracker.display import Summarised
 from tracker.files.reports import parse_report
 from tracker.policies.naive import state_alone
+from tracker.wording.display import Summarised
 
 # A filter's track takes about a second to solve. Up to this many messages each get an answer,
 # which covers the bundled streams; a longer stream gets enough to draw its error against time.

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from eavesdropper import Identification
 from tracker import Report, Sensor, rspe
-from tracker.fisher import is_singular
 from tracker.geometry import (
     Array,
     bearing,
@@ -17,6 +16,7 @@ from tracker.geometry import (
     target_positions,
     wrap,
 )
+from tracker.models.fisher import is_singular
 
 # The usual validation gate. A track within it is fed by the target's own detections.
 _GATE_SIGMAS = 3.0

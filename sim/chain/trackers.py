@@ -9,9 +9,9 @@ from functools import partial
 from sim.settings.scenario import Tracker as TrackerSettings
 from tracker import InputError, Report, Scans, Sensor, ml_pda
 from tracker.errors import quoted
-from tracker.recursive.filters import Ekf, Pdaf, Ukf
-from tracker.recursive.motion import ProcessNoise
-from tracker.recursive.start import starting_scans
+from tracker.filters.filters import Ekf, Pdaf, Ukf
+from tracker.filters.motion import ProcessNoise
+from tracker.filters.start import starting_scans
 
 # Called on each window in turn. It returns None to publish nothing.
 Tracker = Callable[[Scans, Sensor], Report | None]

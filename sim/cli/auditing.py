@@ -29,11 +29,11 @@ from sim.outputs.run_files import check_audit_folder, check_published_audit_fold
 from sim.outputs.summaries import track_facts
 from sim.published import PublishedAudit
 from tracker import InputError, Report, check_fit, read_reports
-from tracker.display import counted
 from tracker.errors import log
 from tracker.files.packed import name_of
 from tracker.files.text import located, shown_name
-from tracker.sensor import BY_DETECTION, BY_SNR
+from tracker.models.sensor import BY_DETECTION, BY_SNR
+from tracker.wording.display import counted
 
 _CHANNEL_OPTIONS = ("matrix", "frame", "digits", "state_digits")
 _ONLY_WITH_SCANS = (

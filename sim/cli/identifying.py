@@ -21,7 +21,7 @@ from tracker.errors import log
 from tracker.files.dates import parse_time
 from tracker.files.reports import Heard
 from tracker.files.text import located, shown_name
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 _MOST_PLOTTED = 12
 

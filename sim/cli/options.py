@@ -7,12 +7,12 @@ from typing import Any
 
 from sim.cli.reading import read_scan_file
 from tracker import Scans, SearchBounds, Sensor
-from tracker.calibration import calibrate, given_sensor
-from tracker.display import counted
 from tracker.errors import log
 from tracker.files.text import shown_name
 from tracker.geometry import TWO_PI
-from tracker.sensor import BY_DETECTION, BY_SNR
+from tracker.mlpda.calibration import calibrate, given_sensor
+from tracker.models.sensor import BY_DETECTION, BY_SNR
+from tracker.wording.display import counted
 
 SEARCH_OPTIONS = ("min_range_m", "max_range_m", "max_speed_m_s", "false_track_probability")
 

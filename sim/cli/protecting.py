@@ -11,13 +11,13 @@ from sim.cli.output import complain
 from sim.cli.process import BAD_INPUT, exiting_on_termination
 from sim.cli.reading import report_reading_from, reports_in
 from tracker import InputError, Protector, Report
-from tracker.display import counted
 from tracker.errors import log
 from tracker.files.reports import Heard
 from tracker.files.text import located, shown_name
 from tracker.files.tracks.options import TrackOptions
 from tracker.policies import SETTINGS
 from tracker.policies.sent_log import appending
+from tracker.wording.display import counted
 
 # An object that fills the first line, or as much of it as has been read.
 _JSON_LINES = re.compile(rb'\s*\{ *"[^\r\n]*(\}\s*[\r\n]|\Z)')

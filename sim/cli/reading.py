@@ -11,12 +11,12 @@ from typing import Any
 
 from sim.cli.usage.reading import COLUMN_ROLES, COVARIANCE_ROLES, TRACK_COLUMN_ROLES
 from tracker import InputError, Scans, read_scans
-from tracker.display import counted
 from tracker.files.report_files import UNNAMED, live_reports, whole_reports
 from tracker.files.reports import Heard
 from tracker.files.tables.options import CHOICES
 from tracker.files.text import open_binary
 from tracker.files.tracks.options import ARRAY_ROLES, TRACK_CHOICES, TrackOptions
+from tracker.wording.display import counted
 
 PACKING = ("sheet", "zip_member")
 _SCAN_OPTIONS = (

@@ -22,8 +22,8 @@ from tracker.files.dates import describe_time
 from tracker.files.packed import name_of
 from tracker.files.text import located, shown_name
 from tracker.geometry import bearing, length
-from tracker.search.target import TargetModel
-from tracker.units import KNOT, metres
+from tracker.mlpda.search.target import TargetModel
+from tracker.wording.units import KNOT, metres
 
 _MOST_PLOTTED = 4
 

@@ -1,7 +1,7 @@
 """An audit's comparison of the policies, in words."""
 
 from sim.auditing.comparison import Comparison
-from tracker.units import metres
+from tracker.wording.units import metres
 
 
 def policy_table(comparison: Comparison) -> list[list[str]]:

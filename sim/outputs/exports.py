@@ -13,12 +13,12 @@ import numpy as np
 from eavesdropper import Identification
 from sim.outputs.ownership import replacing_export
 from sim.outputs.wording import headline
-from tracker.display import counted
 from tracker.errors import InputError, log, printable, quoted
 from tracker.files.debrief import track_as_replay
 from tracker.files.text import PathLike, located, spreadsheet_text, write_text
 from tracker.geometry import Array
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
+from tracker.wording.display import counted
 
 
 def export(answers: Sequence[Identification], path: PathLike) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
 from tracker import Report
-from tracker.fisher import is_singular
 from tracker.geometry import Array, bearing, direction, length
+from tracker.models.fisher import is_singular
 
 # The 95% point of the distance in two dimensions, in standard deviations.
 _ELLIPSE_SCALE = np.sqrt(-2 * np.log(0.05))

@@ -8,9 +8,9 @@ from sim.auditing.tracks import AuditedTrack, PublishedOutcome
 from sim.chain.link import policy_effect
 from sim.chain.scoring import position_error, radius_holds
 from sim.outputs.wording import headline, listed, search_limits, warnings_of
-from tracker.display import counted
 from tracker.geometry import length, path_positions
-from tracker.units import metres
+from tracker.wording.display import counted
+from tracker.wording.units import metres
 
 # The Cramer-Rao bound is that of a straight target. This much wander, in m, is taken for none.
 _STRAIGHT_M = 1.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from eavesdropper import Identification
 from tracker import Report, SearchBounds
-from tracker.projection import Origin
-from tracker.units import KNOT, metres
+from tracker.geometry.projection import Origin
+from tracker.wording.units import KNOT, metres
 
 _MODELS = {
     "stationary": "standing still",

@@ -13,11 +13,11 @@ from sim.settings.sonar import Sonar, redescribed
 from sim.settings.sources import Source, label_of, load_table
 from sim.settings.tables import Pair, Period, Section, assign, flattened, nested, validated
 from tracker import InputError, Protector, SearchBounds
-from tracker.choices import SETTINGS
-from tracker.display import html_summary, named
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located
-from tracker.recursive.motion import MAX_PROCESS_NOISE
+from tracker.filters.motion import MAX_PROCESS_NOISE
+from tracker.wording.choices import SETTINGS
+from tracker.wording.display import html_summary, named
 
 FORMAT = "backbearing.scenario/1"
 MAX_SEED = 2**63 - 1

@@ -9,7 +9,7 @@ from sim.settings.tables import Pair, Period, Section, validated
 from tracker import InputError, Sensor
 from tracker.errors import log, require_between
 from tracker.files.text import located
-from tracker.sensor import BY_DETECTION, BY_SNR
+from tracker.models.sensor import BY_DETECTION, BY_SNR
 
 _BY_DETECTION, _BY_SNR = set(BY_DETECTION), set(BY_SNR)
 # Beside an SNR, the keys of each pair say one thing in two ways.

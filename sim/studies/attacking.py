@@ -20,10 +20,10 @@ from sim.studies.store import ATTACKS_FILE, Store
 from sim.studies.trial import only_errors
 from sim.studies.workers import run_locally
 from sim.world.truth import Stream, generator
-from tracker.display import counted
 from tracker.errors import InputError, log
 from tracker.files.text import located, read_text, write_text
 from tracker.geometry import Array
+from tracker.wording.display import counted
 
 FORMAT = "backbearing.attacks/1"
 # A random policy gives the regressor this many lessons from each stream.

@@ -17,8 +17,8 @@ from sim.studies.labels import key_words, name_and_unit, place_words, value_word
 from sim.studies.plan import Plan, is_numeric
 from sim.studies.record import Record
 from sim.studies.statistics import Digest, Ending, has_policy, percent, wilson_interval
-from tracker.display import counted
 from tracker.geometry import Array
+from tracker.wording.display import counted
 
 _MOST_NAMED = 4
 _BOTH_SIDES = "lies on both sides of that"

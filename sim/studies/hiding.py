@@ -7,7 +7,7 @@ import numpy as np
 from sim.attacks.assessment import FEWEST_STREAMS, MEASURES, Assessment
 from sim.outputs.wording import listed
 from sim.studies.plan import Plan
-from tracker.display import counted
+from tracker.wording.display import counted
 
 # The share of the control's error, in percent, that the best attack is to be left with.
 ENOUGH = 80

@@ -34,7 +34,7 @@ from sim.studies.statistics import Digest, Measure, digest, has_policy
 from sim.studies.store import ATTACKS_FILE, OWNER, Store
 from sim.studies.trial import run_scenario
 from tracker import InputError
-from tracker.display import counted
+from tracker.wording.display import counted
 
 _HALVES = (
     "An attack that learns is fitted on half of the streams and scored on the other half, both "

@@ -16,9 +16,9 @@ from sim.studies.plan import Plan, as_text, is_numeric
 from sim.studies.record import read_record, study_folder
 from sim.studies.statistics import digest
 from sim.studies.store import Store
-from tracker.display import Summarised, counted, named
 from tracker.errors import InputError, log, quoted
 from tracker.files.text import PathLike, located
+from tracker.wording.display import Summarised, counted, named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

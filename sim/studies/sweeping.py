@@ -16,10 +16,10 @@ from sim.studies.record import read_record
 from sim.studies.replaying import obstacle, require_tracker
 from sim.studies.store import Store, how_to_reopen, opened, reopened
 from sim.studies.workers import run_locally
-from tracker.display import counted
 from tracker.errors import InputError, log, require_whole
 from tracker.files.text import PathLike, located
 from tracker.geometry import Array
+from tracker.wording.display import counted
 
 
 def study(

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from tracker import InputError, Scans
-from tracker.astern import LEAD_IN_S, positions_astern
-from tracker.display import counted
 from tracker.errors import log, quoted
 from tracker.files.dates import Time, describe_time, time_within
+from tracker.files.fixes import Recording
 from tracker.files.path_files import read_path
 from tracker.files.tables.options import CsvOptions
 from tracker.files.text import PathLike, reading
-from tracker.fixes import Recording
 from tracker.geometry import Array, path_positions
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
+from tracker.scans.astern import LEAD_IN_S, positions_astern
+from tracker.wording.display import counted
 
 OwnTrack = PathLike | Scans | Array
 _TIME_ZONES_S = 15 * 3600

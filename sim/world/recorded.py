@@ -9,10 +9,10 @@ import numpy as np
 from sim.settings.scenario import Vessel
 from tracker.errors import InputError
 from tracker.files.dates import describe_time
+from tracker.files.fixes import Recording
 from tracker.files.path_files import read_path
 from tracker.files.tables.options import CsvOptions
 from tracker.files.text import reading
-from tracker.fixes import Recording
 
 
 def read_recording(vessel: Vessel) -> Recording:

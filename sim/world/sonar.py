@@ -8,7 +8,7 @@ import numpy as np
 from sim.world.truth import Stream, World, generator
 from tracker import Scans, Sensor
 from tracker.geometry import TWO_PI, Array, bearing, path_positions, wrap
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from sim.settings.scenario import Scenario, Vessel
 from sim.world.motion import draw_standard, sail
 from sim.world.recorded import read_recording
 from tracker.errors import InputError, log
+from tracker.files.fixes import Recording
 from tracker.files.text import located
-from tracker.fixes import Recording
 from tracker.geometry import Array, length, path_positions
+from tracker.geometry.projection import Origin
 from tracker.limits import MAX_DETECTIONS, MAX_SCANS
-from tracker.projection import Origin
 
 _DEFAULT_DURATION_S = 800.0
 _LONG_GAP_S = 600.0

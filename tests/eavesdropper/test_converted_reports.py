@@ -10,7 +10,7 @@ from eavesdropper import identify
 from tests.reference import PAPER_II, error, geometry, report
 from tracker import InputError, Report
 from tracker.files.reports import parse_report
-from tracker.precision import round_to_digits
+from tracker.report.precision import round_to_digits
 
 FORMS = list(product(["fim", "covariance"], ["endpoints", "position_velocity"]))
 

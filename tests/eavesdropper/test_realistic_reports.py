@@ -20,7 +20,7 @@ from tests.reference import (
     stream,
 )
 from tracker import read_reports
-from tracker.fisher import is_singular
+from tracker.models.fisher import is_singular
 
 COVARIANCE = {"matrix": "covariance", "frame": "position_velocity"}
 

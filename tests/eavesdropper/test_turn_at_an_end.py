@@ -7,7 +7,7 @@ import pytest
 
 from eavesdropper import identify
 from tests.reference import error, legs, report
-from tracker.precision import round_to_digits
+from tracker.report.precision import round_to_digits
 
 # The platform's waypoints, the target's, and the digits sent.
 BARELY_TURNING = {

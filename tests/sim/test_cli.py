@@ -12,7 +12,7 @@ from PIL import Image
 from tests import reference
 from tests.reference import PAPER_II, ROOT, SHARED, needs_shared
 from tracker.files.debrief import parse_replay
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 PAPER_SENSOR = ("--sigma-deg", 1, "--pd", 0.9, "--clutter-per-deg", 0.03)
 CLEAN = ("--sigma-deg", 0.5, "--pd", 1, "--clutter-per-deg", 0)

@@ -7,7 +7,7 @@ import pytest
 
 from eavesdropper import Identification
 from sim.outputs.exports import export
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 ORIGIN = Origin(-17, 180)
 

@@ -16,7 +16,7 @@ import sim
 from eavesdropper.result import Candidate
 from tests.figure_checks import drawn_texts, faults
 from tracker import InputError
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 COLOURS = ["#aa0000", "#007700"]
 

@@ -16,7 +16,7 @@ from sim.settings.tables import _keys
 from sim.studies.figures import colour_scale, measure_figure
 from sim.studies.labels import _VESSEL, _WORDS, key_words, value_words
 from sim.studies.statistics import _PLATFORM_SPAN_M, Measure, _span_about
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 UNITS = {
     "_deg_s": "(degrees/s", "_m_s": "(m/s", "_per_deg": "per degree", "_deg": "(degrees",

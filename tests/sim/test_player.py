@@ -18,7 +18,7 @@ from sim.outputs.plots.run_page import write_run_page
 from tests import reference
 from tests.reference import PAPER_II
 from tracker import Scans, Sensor
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 REPORT = replace(reference.report(PAPER_II), accepted=True)
 

@@ -16,7 +16,7 @@ from tests import reference
 from tests.reference import PAPER_I, PAPER_II, TIMES
 from tracker import InputError, Sensor
 from tracker.files.csv_files import scans_as_csv
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 REPORT = reference.report(PAPER_II)
 POSITIONS = reference.at(PAPER_II, TIMES)

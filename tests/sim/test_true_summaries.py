@@ -11,7 +11,7 @@ from sim.outputs.plots.run_page import write_run_page
 from sim.outputs.summaries import run_facts
 from sim.outputs.wording import headline, range_interval
 from tracker import SearchBounds
-from tracker.choices import POLICIES
+from tracker.wording.choices import POLICIES
 
 
 def paper(**changes):

@@ -12,8 +12,8 @@ from sim.sonar import detect
 from tests import reference
 from tests.reference import PAPER_II, TARGET, TIMES, at
 from tracker import Scans, Sensor, ml_pda
-from tracker.likelihood import scan_log_ratios
-from tracker.scan_statistics import sensor_q2, statistics_of
+from tracker.models.likelihood import scan_log_ratios
+from tracker.models.scan_statistics import sensor_q2, statistics_of
 
 TRUTH = TARGET[:, 1:].ravel()
 EAST = np.pi / 2

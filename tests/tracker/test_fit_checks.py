@@ -13,8 +13,8 @@ from tests import reference
 from tests.bearing_logs import SHIP, STEADY, TIMES, TURNING, last_range, logged, sighted
 from tests.reference import at, legs
 from tracker import InputError, SearchBounds, Sensor, check_fit, ml_pda, pdaf, protect
-from tracker.recursive.filters import Ekf, Ukf
-from tracker.recursive.motion import ProcessNoise
+from tracker.filters.filters import Ekf, Ukf
+from tracker.filters.motion import ProcessNoise
 
 CLEAN, CLUTTERED = Sensor(1), Sensor(1, 0.95, 0.02)
 NOTHING = np.full(len(TIMES), np.nan)

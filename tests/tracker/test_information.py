@@ -7,9 +7,9 @@ from sim.world.sonar import detect
 from tests import reference
 from tests.reference import PAPER_II, TARGET, TIMES, at
 from tracker import Sensor, fisher_information, information_reduction_factor
-from tracker.fisher import bearing_gradients, is_singular
 from tracker.geometry import wrap
-from tracker.scan_statistics import scan_statistics, sensor_q2, statistics_of
+from tracker.models.fisher import bearing_gradients, is_singular
+from tracker.models.scan_statistics import scan_statistics, sensor_q2, statistics_of
 
 STATE = TARGET[:, 1:].ravel()
 

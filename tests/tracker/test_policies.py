@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from tests import other_trackers as other
 from tracker import InputError, Protector, Report, protect
+from tracker.geometry.projection import Origin
 from tracker.policies import POLICIES
 from tracker.policies.caution import Evidence, caution_for
 from tracker.policies.estimate import estimate_in, is_masked
-from tracker.projection import Origin
 
 FILTERED = {"kind": "covariance", "frame": "position_velocity"}
 

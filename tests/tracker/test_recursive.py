@@ -8,8 +8,8 @@ from scipy.stats import norm
 
 from tests import reference
 from tracker import InputError, SearchBounds, Sensor, pdaf
-from tracker.recursive.filters import Ekf, Pdaf, Ukf
-from tracker.recursive.motion import ProcessNoise
+from tracker.filters.filters import Ekf, Pdaf, Ukf
+from tracker.filters.motion import ProcessNoise
 
 CLUTTERED, CLEAN = Sensor(1, 0.8, 0.05), Sensor(0.5, 0.8, 0)
 

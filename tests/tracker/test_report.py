@@ -11,8 +11,8 @@ from tests import reference
 from tracker import InputError, Report, read_reports
 from tracker.files.report_files import live_reports
 from tracker.files.reports import parse_report
-from tracker.precision import round_to_digits, rounding_steps
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
+from tracker.report.precision import round_to_digits, rounding_steps
 
 REPORT = reference.report(reference.PAPER_II)
 RECORD = REPORT.to_dict()

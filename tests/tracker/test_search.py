@@ -11,14 +11,14 @@ from tests import reference
 from tests.reference import TARGET
 from tracker import SearchBounds, Sensor, log_likelihood_ratio, ml_pda
 from tracker.geometry import as_complex
-from tracker.likelihood import log_weights
-from tracker.search import vectors as v
-from tracker.search.climb import climb, climb_table
-from tracker.search.grid import Grid
-from tracker.search.lines import clamp, rough_bearings
-from tracker.search.objective import pooled_of, tabulated_ratio
-from tracker.search.space import to_polar, to_state
-from tracker.search.tables import SEGMENTS, segment_table, slot_table
+from tracker.mlpda.search import vectors as v
+from tracker.mlpda.search.climb import climb, climb_table
+from tracker.mlpda.search.grid import Grid
+from tracker.mlpda.search.lines import clamp, rough_bearings
+from tracker.mlpda.search.objective import pooled_of, tabulated_ratio
+from tracker.mlpda.search.space import to_polar, to_state
+from tracker.mlpda.search.tables import SEGMENTS, segment_table, slot_table
+from tracker.models.likelihood import log_weights
 
 SENSOR, BOUNDS = Sensor(1, 0.7, 0.1), SearchBounds()
 TRUTH = TARGET[:, 1:].ravel()
@@ -75,7 +75,7 @@ def test_a_grid_tracks_score_is_its_likelihood_at_the_tables_noise():
 @pytest.mark.parametrize("period", [4, 0.5])
 def test_the_tabulated_ratio_and_its_gradient_follow_the_exact_one(period, monkeypatch):
     # The gradient in range is small enough to be upset by a tenth of a degree.
-    monkeypatch.setattr("tracker.search.objective.rough_bearings", np.arctan2)
+    monkeypatch.setattr("tracker.mlpda.search.objective.rough_bearings", np.arctan2)
     scans = reference.scans(SENSOR, times=np.arange(0, 800.1, period))
     # The spline adds a quarter of a bin squared.
     sigma = np.sqrt(SENSOR.sigma**2 - (2 * np.pi / 2048) ** 2 / 4)

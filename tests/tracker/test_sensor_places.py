@@ -6,7 +6,7 @@ import pytest
 
 from tracker import InputError, Scans
 from tracker.geometry import length
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 
 
 def along(run):

@@ -6,7 +6,7 @@ import pytest
 
 from tests import reference
 from tracker import InputError, Sensor, ml_pda
-from tracker.likelihood import scan_log_ratios
+from tracker.models.likelihood import scan_log_ratios
 
 pytest.importorskip("stonesoup")
 from stonesoup.hypothesiser.probability import PDAHypothesiser

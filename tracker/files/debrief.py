@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tracker.display import counted
 from tracker.errors import InputError, printable, quoted
 from tracker.files.dates import Time, compact_time, describe_time, moment, time_within
 from tracker.files.detections import Detections
+from tracker.files.fixes import at_zero
 from tracker.files.tables.bearings import Convention
 from tracker.files.tables.table import listed, warn_left_out
 from tracker.files.text import lines_of, located, warn
-from tracker.fixes import at_zero
 from tracker.geometry import Array, bearing, length
+from tracker.geometry.projection import Origin
 from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
-from tracker.projection import Origin
-from tracker.units import KNOT
+from tracker.wording.display import counted
+from tracker.wording.units import KNOT
 
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

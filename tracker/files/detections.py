@@ -7,14 +7,14 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.files.dates import describe_time
+from tracker.files.fixes import Recording, in_space, sound_fixes
 from tracker.files.tables.plain import runs_of
 from tracker.files.tables.table import listed
 from tracker.files.text import warn
-from tracker.fixes import Recording, in_space, sound_fixes
 from tracker.geometry import Array, as_complex, path_positions
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
 from tracker.scans import RowError, Scans
-from tracker.stations import SAME_PLACE_M, WANDER_M, stations_of
+from tracker.scans.stations import SAME_PLACE_M, WANDER_M, stations_of
 
 # Fewer fixes than this cannot outvote a wild one. Past this share they are not faults but the way
 # that the log was made, as by an observer who drives between sites. Both are set by judgement.

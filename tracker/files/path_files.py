@@ -2,17 +2,10 @@
 
 import numpy as np
 
-from tracker.display import counted
 from tracker.errors import InputError
 from tracker.files.csv_files import parse_fixes
 from tracker.files.debrief import Fixes, choose_name, is_replay, parse_replay
-from tracker.files.foreign import refuse_foreign_log
-from tracker.files.gps import is_gpx, is_nmea, parse_gpx, parse_nmea
-from tracker.files.packed import read_log
-from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import warn_left_out
-from tracker.files.text import PathLike, warn
-from tracker.fixes import (
+from tracker.files.fixes import (
     Recording,
     are_of_several_vessels,
     at_zero,
@@ -20,8 +13,15 @@ from tracker.fixes import (
     rounding_m,
     sound_fixes,
 )
+from tracker.files.foreign import refuse_foreign_log
+from tracker.files.gps import is_gpx, is_nmea, parse_gpx, parse_nmea
+from tracker.files.packed import read_log
+from tracker.files.tables.options import CsvOptions
+from tracker.files.tables.table import warn_left_out
+from tracker.files.text import PathLike, warn
 from tracker.geometry import Array
 from tracker.limits import MAX_COORDINATE_M
+from tracker.wording.display import counted
 
 
 class SeveralVessels(InputError):

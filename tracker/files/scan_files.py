@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tracker.astern import LEAD_IN_S
 from tracker.errors import InputError
 from tracker.files.csv_files import parse_scans
 from tracker.files.dates import DAY_S, Time, days_to, describe_time, time_within
 from tracker.files.debrief import Fixes, as_detections, choose_contacts, is_replay, parse_replay
 from tracker.files.detections import Detections
+from tracker.files.fixes import Recording
 from tracker.files.foreign import RADAR_TARGETS, format_of, refuse_foreign_log
 from tracker.files.gps import is_gpx, is_nmea
 from tracker.files.packed import name_of, read_log
@@ -21,9 +21,9 @@ from tracker.files.path_files import SeveralVessels, read_path, recording_of
 from tracker.files.tables.bearings import Convention
 from tracker.files.tables.options import CsvOptions
 from tracker.files.text import PathLike, reading, warn
-from tracker.fixes import Recording
 from tracker.geometry import Array
 from tracker.scans import Scans
+from tracker.scans.astern import LEAD_IN_S
 
 
 def read_scans(

@@ -1,1 +1,1 @@
-"""What a sensor measures, and how a target moves. A state is east, north and their velocities."""
+"""The equations that every tracker shares: the sensor, the target, and their information."""

@@ -5,7 +5,6 @@ import random
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
-from tracker.choices import POLICIES, SETTINGS
 from tracker.errors import InputError, log, quoted, require_between, suggestion
 from tracker.files.report_files import each_report
 from tracker.files.text import PathLike
@@ -14,6 +13,7 @@ from tracker.policies.estimate import Withheld
 from tracker.policies.mask import Mask
 from tracker.policies.sent_log import read_log
 from tracker.report import Report
+from tracker.wording.choices import POLICIES, SETTINGS
 
 
 class Protector:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.fisher import SINGULAR_CONDITION
 from tracker.geometry import Array, from_endpoints
-from tracker.precision import rounding_steps, shows_rounding
-from tracker.projection import Origin
+from tracker.geometry.projection import Origin
+from tracker.models.fisher import SINGULAR_CONDITION
 from tracker.report import Report
+from tracker.report.precision import rounding_steps, shows_rounding
 
 # Rounding may move a FIM's weakest direction by this share before its inverse is distrusted. The
 # share is of a variance, so the deviation is then good to about a tenth.

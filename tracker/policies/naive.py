@@ -15,8 +15,8 @@ from tracker.policies.estimate import (
     round_message,
 )
 from tracker.policies.memory import TrackMemory
-from tracker.precision import round_to_digits
 from tracker.report import Report
+from tracker.report.precision import round_to_digits
 
 
 def bare(report: Report) -> Report:

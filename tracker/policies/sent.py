@@ -6,10 +6,10 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.geometry import Array, length
+from tracker.geometry.projection import Origin
 from tracker.policies.caution import Evidence
 from tracker.policies.envelope import carried
 from tracker.policies.estimate import Estimate, Withheld
-from tracker.projection import Origin
 from tracker.report import Report
 
 # The stated covariance is this much above the envelope, so that a 95% ellipse holds 98% of the

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eavesdropper.trackers.batch.moments import COLUMNS, FIM_BASIS, ROWS
-from tracker.fisher import SINGULAR_CONDITION, is_singular, symmetric_inverse
 from tracker.geometry import Array, from_endpoints, length, to_endpoints
-from tracker.precision import shows_rounding
+from tracker.models.fisher import SINGULAR_CONDITION, is_singular, symmetric_inverse
 from tracker.report import Report
+from tracker.report.precision import shows_rounding
 
 _EPSILON = float(np.finfo(float).eps)
 # A singular matrix is weighted as if its thinnest direction were this share of its widest, which

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from eavesdropper.trackers.recursive.updates import Updates
-from tracker.fisher import SINGULAR_CONDITION
 from tracker.geometry import Array
-from tracker.precision import rounding_steps
+from tracker.models.fisher import SINGULAR_CONDITION
+from tracker.report.precision import rounding_steps
 
 # How much better the two equations for a time step must agree with each other than with the stamps.
 _AGREEMENT = 1e-7

@@ -10,7 +10,7 @@ from eavesdropper.tracker_model import Frame
 from tracker.errors import InputError
 from tracker.geometry import Array, as_complex
 from tracker.limits import MAX_SCANS
-from tracker.precision import rounding_steps
+from tracker.report.precision import rounding_steps
 
 # Where each entry of a symmetric matrix stands in its upper triangle.
 SYMMETRIC = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])

@@ -5,8 +5,8 @@ from typing import Any
 from eavesdropper.hints import METHODS, TRACKER_KINDS
 from sim.cli.usage.reading import add_report_reading
 from sim.cli.usage.shared import add_command, add_json, add_set, add_tracker, add_tracking_options
-from tracker.bounds import STATIONARY_BOUNDS
-from tracker.choices import FRAMES, KINDS, POLICIES, SETTINGS
+from tracker.models.bounds import STATIONARY_BOUNDS
+from tracker.wording.choices import FRAMES, KINDS, POLICIES, SETTINGS
 
 
 def add_track(commands: Any) -> None:

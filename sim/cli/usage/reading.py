@@ -4,10 +4,10 @@ import argparse
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tracker.choices import BEARINGS_FROM
 from tracker.files.tables.headers import TRACK_ROLES, column_option
 from tracker.files.tables.options import CHOICES
 from tracker.files.tracks.options import ARRAY_ROLES, TRACK_CHOICES
+from tracker.wording.choices import BEARINGS_FROM
 
 COLUMN_ROLES = (
     "time",

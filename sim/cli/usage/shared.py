@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from sim.cli.usage.reading import add_scan_reading
-from tracker.bounds import SearchBounds
+from tracker.models.bounds import SearchBounds
 
 
 def add_command(

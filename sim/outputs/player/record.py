@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from tracker import Scans
-from tracker.display import counted
 from tracker.geometry import Array
+from tracker.wording.display import counted
 
 # More dots than this merge, on a chart some 300 pixels wide. A cell is about a pixel.
 _MOST_DOTS, _ROWS, _COLUMNS = 6000, 240, 240

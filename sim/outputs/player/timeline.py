@@ -14,10 +14,10 @@ from sim.outputs.player.record import cut_opposite, from_cut, record_of
 from sim.outputs.player.streams import Answer, Message, Stream
 from sim.outputs.wording import answer_notes, clipped, evenly_chosen, headline, map_axes, motion
 from tracker import Report
-from tracker.display import position
 from tracker.files.dates import DAY_S
 from tracker.geometry import Array, bearing, path_positions
-from tracker.units import metres
+from tracker.wording.display import position
+from tracker.wording.units import metres
 
 # Plotly takes 4.8 MB of the page's 10, and the text about it under 2.
 MOST_BYTES = 3_000_000

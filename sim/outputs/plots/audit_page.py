@@ -24,8 +24,8 @@ from sim.outputs.wording import clipped
 from tracker import Report
 from tracker.files.dates import DAY_S, moment
 from tracker.geometry import Array, path_positions
-from tracker.projection import Origin
-from tracker.units import KNOT, metres
+from tracker.geometry.projection import Origin
+from tracker.wording.units import KNOT, metres
 
 _MOST_PLAYED, _MOST_LISTED = 12, 500
 _RULE = Part("How the conclusion is reached", [RULE])

@@ -22,11 +22,11 @@ from sim.outputs.plots.style import (
 )
 from sim.outputs.wording import map_axes, origin_name, search_limits
 from tracker import FitCheck, Report, Scans, Sensor
-from tracker.association import associate
-from tracker.diagnosis.causes import Cause
 from tracker.geometry import Array, direction, length, wrap
-from tracker.likelihood import nearest_residuals, predicted_bearings
 from tracker.mlpda import with_duration
+from tracker.mlpda.association import associate
+from tracker.mlpda.diagnosis.causes import Cause
+from tracker.models.likelihood import nearest_residuals, predicted_bearings
 
 _SINCE = "time since the first scan (s)"
 _MOST_DOTS = 20_000

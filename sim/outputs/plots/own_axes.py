@@ -18,7 +18,7 @@ from sim.outputs.plots.tracks import BAND, band_of, draw_platform
 from sim.outputs.summaries import link_tags
 from sim.outputs.wording import origin_name
 from tracker.geometry import length
-from tracker.units import metres
+from tracker.wording.units import metres
 
 # A band narrower than this share of the track is hidden by the line, so the legend leaves it out.
 _THINNEST_BAND = 0.015

@@ -18,7 +18,7 @@ from sim.outputs.plots.style import (
 )
 from sim.outputs.summaries import link_tags, run_reason
 from tracker.geometry import Array
-from tracker.likelihood import nearest_residuals
+from tracker.models.likelihood import nearest_residuals
 
 _MOST_DOTS = 200_000
 _FLOOR_M = 1e-4

@@ -11,7 +11,7 @@ from sim.outputs.plots.page import Part, settings_part, write_page
 from sim.outputs.summaries import link_notes, run_facts
 from sim.outputs.terms import RUN_TERMS
 from sim.outputs.wording import clipped
-from tracker.units import metres
+from tracker.wording.units import metres
 
 
 def write_run_page(run: Outcome, path: Path) -> None:

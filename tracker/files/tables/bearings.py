@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.choices import BEARINGS_FROM
 from tracker.errors import InputError, quoted, require_between
 from tracker.files.tables.columns import Columns
 from tracker.files.tables.coordinates import is_filler
@@ -16,6 +15,7 @@ from tracker.files.tables.table import Column, Header, listed
 from tracker.files.text import warn
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS, MAX_DETECTIONS
+from tracker.wording.choices import BEARINGS_FROM
 
 _RADIAN_SLACK = 0.01
 _NO_HEADING = 511  # as AIS writes it

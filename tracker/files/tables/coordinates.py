@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.errors import InputError
+from tracker.files.fixes import at_zero
 from tracker.files.tables.headers import ROLES, words_of
 from tracker.files.tables.numbers import TYPOGRAPHY, read_numbers
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.table import Column, Header, rows_of
-from tracker.fixes import at_zero
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS
 

@@ -4,7 +4,7 @@ import math
 import re
 from functools import lru_cache
 
-from tracker.units import KNOT
+from tracker.wording.units import KNOT
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),

@@ -12,13 +12,13 @@ from operator import itemgetter
 
 import numpy as np
 
-from tracker.display import counted
 from tracker.errors import InputError, quoted
 from tracker.files.tables.headers import ALL_ROLES, name_and_unit, unit_named, unqualified
 from tracker.files.tables.plain import Cells, plain_columns, runs_of
 from tracker.files.text import lines_of, warn
 from tracker.geometry import Array
 from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
+from tracker.wording.display import counted
 
 # How R, pandas, MATLAB, SQL, C libraries, spreadsheets and people write that there is no value.
 _MISSING_WORDS = {

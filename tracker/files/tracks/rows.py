@@ -31,8 +31,8 @@ from tracker.files.tracks.updates import (
     turned,
 )
 from tracker.geometry import Array
-from tracker.precision import rounding_steps
 from tracker.report import Report
+from tracker.report.precision import rounding_steps
 
 _PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d{1,30})?([eE][-+]?\d\d?)?", re.ASCII)
 

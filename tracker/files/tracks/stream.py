@@ -24,8 +24,8 @@ from tracker.files.tracks.ordering import (
 from tracker.files.tracks.rows import plain_update, updates_in, with_states
 from tracker.files.tracks.updates import Updates, check_times, joined, origin_of, reports_at
 from tracker.geometry import Array
+from tracker.geometry.projection import Origin
 from tracker.limits import MAX_ROW_CHARACTERS, MAX_SCANS, MIN_SCAN_GAP_S
-from tracker.projection import Origin
 from tracker.report import Report
 
 # A row is read along with this many before it. They settle its decimal mark, its order of day and

@@ -11,10 +11,10 @@ from tracker.errors import InputError, quoted
 from tracker.files.text import located, warn
 from tracker.files.tracks.options import ORDER_OPTIONS, TrackOptions
 from tracker.geometry import Array
+from tracker.geometry.projection import Origin
 from tracker.limits import MAX_TIME_S
-from tracker.precision import Rounding, rounding_steps
-from tracker.projection import Origin
 from tracker.report import Report
+from tracker.report.precision import Rounding, rounding_steps
 
 # A degree of latitude, near enough to size a rounding or a jump.
 _DEGREE_M = 111_200.0
