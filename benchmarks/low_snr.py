@@ -9,7 +9,7 @@ from common import options, standard_paths
 from scipy.optimize import minimize
 from scipy.stats import chi2, norm
 
-from sim.chain.scoring import bearing_error_deg, follows
+from sim.auditing.scoring import bearing_error_deg, follows
 from sim.world.motion import STANDARD_TIMES
 from sim.world.sonar import gather, listen
 from sim.world.truth import World

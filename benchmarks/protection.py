@@ -14,8 +14,8 @@ from eavesdropper import identify
 from sim import load_scenario
 from sim.attacks.assessment import MEASURES, assess
 from sim.attacks.cases import Tracked, publish, track
+from sim.auditing.scoring import last_errors
 from sim.chain.publishing import policy_of
-from sim.chain.scoring import last_errors
 from sim.settings.scenario import Channel, Policy
 from tracker.policies import POLICIES
 from tracker.policies.naive import state_alone

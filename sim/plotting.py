@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
+from sim.auditing.scoring import path_error
 from sim.auditing.tracks import AuditedTrack
-from sim.chain.scoring import path_error
 from sim.outputs.wording import headline
 from sim.settings.plain import require_among
 from sim.world.own_track import as_waypoints

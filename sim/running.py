@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from sim.auditing.outcome import Outcome
-from sim.chain.exchange import Exchange, Progress, report_times
+from sim.chain.exchange import Exchange, Progress, Ration, report_times
 from sim.chain.publishing import policy_of
 from sim.chain.trackers import Checked, OwnTracker, built_in, name_of
 from sim.outputs.frames import run_frame
@@ -19,7 +19,7 @@ from sim.settings.scenario import Link, Scenario, Seed, load_scenario
 from sim.settings.sources import Source, label_of
 from sim.settings.tables import assign, validated
 from sim.world.sonar import gather, listen
-from sim.world.truth import build_world
+from sim.world.truth import World, build_world
 from tracker import InputError, Scans, Sensor, estimate_sensor, read_scans
 from tracker.errors import log, quoted
 from tracker.files.text import PathLike, located
@@ -103,18 +103,32 @@ def run(
     changes : dotted keys to set, such as ``{"sonar.pd": 0.7}``
     tracker : replaces the scenario's. ``tracker(scans, sensor)`` is called on each window, and
         returns a `Report`, or None to publish nothing. A class is first called with no arguments.
-    progress : called with the number of windows tracked so far and the number in all
+    progress : called with the number of windows tracked so far and the number in all. The
+        eavesdropper answers between these calls, as the messages arrive.
     """
     changes = plain_changes(changes) | ({} if seed is None else {"seed": seed})
     source = scenario.name if isinstance(scenario, Scenario) else label_of(scenario, "scenarios")
     scenario = load_scenario(scenario, changes)
     with located(source):
-        world, sensor = build_world(scenario), scenario.sonar.sensor()
+        world = build_world(scenario)
         report_times(world.times, scenario.tracker)
+    return replace(simulate(scenario, world, tracker, progress), changes=changes)
+
+
+def simulate(
+    scenario: Scenario,
+    world: World,
+    tracker: OwnTracker | None,
+    progress: Progress | None = None,
+    ration: Ration | None = None,
+) -> Run:
+    """The run of a scenario in its world."""
+    sensor = scenario.sonar.sensor()
     scans = gather(listen(world, sensor, scenario.seed, scenario.sonar.amplitudes), world.origin)
     table = {**scenario.table(), "seed": scenario.seed}
-    played = _play(scenario.name, table, scenario, scans, sensor, world.target, tracker, progress)
-    return replace(played, changes=changes)
+    return _play(
+        scenario.name, table, scenario, scans, sensor, world.target, tracker, progress, ration
+    )
 
 
 def audit(
@@ -166,13 +180,14 @@ def _play(
     target: Array | None,
     own: OwnTracker | None,
     progress: Progress | None,
+    ration: Ration | None = None,
 ) -> Run:
     if own is None:
         tracker, own_name = built_in(link.tracker, name, len(scans)), None
     else:
         tracker, own_name = Checked(own, float(scans.times[0])), name_of(own)
     seed = table["seed"]
-    exchange = Exchange(link, seed, scans, sensor, tracker, policy_of(link.policy, seed))
+    exchange = Exchange(link, seed, scans, sensor, tracker, policy_of(link.policy, seed), ration)
     exchange.play(progress)
     reports, intercepts, silent = exchange.reports, exchange.intercepts, tuple(exchange.silent)
     sent = None if link.policy.name == "none" else list(exchange.sent.values())

@@ -13,7 +13,7 @@ import numpy as np
 from sim.attacks.cases import Case
 from sim.attacks.clues import Clues, clues_in, of_target_alone, with_true_target
 from sim.attacks.regressor import Regressor
-from sim.chain.scoring import line_error_deg
+from sim.auditing.scoring import line_error_deg
 from tracker.geometry import Array, as_complex, path_positions, wrap
 
 MEASURES = ("position_m", "line_deg", "bearing_deg", "range_m")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.auditing.messages import Messages
+from sim.auditing.scoring import nees_of, position_error
 from sim.chain.channel import transmit
 from sim.chain.exchange import windows
 from sim.chain.publishing import policy_of
-from sim.chain.scoring import nees_of, position_error
 from sim.chain.trackers import Checked, OwnTracker, built_in
 from sim.settings.scenario import Channel, Policy, Scenario
 from sim.world.sonar import gather, listen

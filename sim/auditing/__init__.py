@@ -1,1 +1,1 @@
-"""The audit: what one track's messages gave away of a sensor whose real track is known."""
+"""Scoring against the truth, and what the messages gave away of the sensor."""

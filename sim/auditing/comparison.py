@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from sim.auditing.messages import Messages, line_misses
 from sim.chain.publishing import protected
+from sim.sampling import sample
 from sim.settings.scenario import Policy
 from tracker import Report
 from tracker.files.system import command_line
@@ -16,8 +17,6 @@ from tracker.policies import POLICIES
 from tracker.policies.estimate import Withheld, is_masked, principal_variances
 from tracker.policies.scope import OFF_CLOCK
 from tracker.wording.display import Summarised, counted
-
-Item = TypeVar("Item")
 
 # A longer track is sampled evenly. The mask draws no more often for hearing more, so each draw of
 # its noise is tried on fewer still.
@@ -159,9 +158,3 @@ def _try(policy: Policy, reports: Sequence[Report], own: Array | None) -> tuple[
         for column in np.array(figures, float).T
     )
     return PolicyTrial(policy.label, share or 0.0, *rest), refusal
-
-
-def sample(items: Sequence[Item], most: int) -> list[Item]:
-    """Evenly chosen, with the first and the last."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
-    return [items[k] for k in places]

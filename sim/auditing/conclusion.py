@@ -6,7 +6,7 @@ from typing import Literal
 
 from eavesdropper import Identification
 from sim.auditing.messages import CLOSE_DEG, Messages, axis_misses, line_misses
-from sim.chain.scoring import path_error, sight_line_misses
+from sim.auditing.scoring import path_error, sight_line_misses
 from tracker.geometry import Array
 from tracker.wording.display import counted
 from tracker.wording.units import metres

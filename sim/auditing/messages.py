@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.chain.scoring import line_error_deg
+from sim.auditing.scoring import line_error_deg
 from tracker import Report
 from tracker.geometry import Array, as_complex, from_endpoints, path_positions
 from tracker.models.fisher import is_singular

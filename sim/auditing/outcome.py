@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from eavesdropper import Identification
-from sim.auditing.comparison import Comparison, compare, sample
+from sim.auditing.comparison import Comparison, compare
 from sim.auditing.conclusion import Finding
-from sim.auditing.tracks import MOST_HEARD, AuditedTrack
-from sim.chain.link import channel_effects, link_of, policy_effect
-from sim.chain.listening import Intercept
-from sim.chain.scoring import (
+from sim.auditing.link import channel_effects, link_of, policy_effect
+from sim.auditing.scoring import (
     answer_scores,
     bearing_error_deg,
     follows,
@@ -22,6 +20,9 @@ from sim.chain.scoring import (
     position_error,
     radius_holds,
 )
+from sim.auditing.tracks import MOST_HEARD, AuditedTrack
+from sim.chain.listening import Intercept
+from sim.sampling import sample
 from sim.settings.scenario import Link
 from tracker import Report, Scans, Sensor
 from tracker.files.reports import parse_report

@@ -6,6 +6,7 @@ import numpy as np
 
 from eavesdropper import Identification
 from sim.auditing.comparison import MOST_REPORTS
+from sim.sampling import evenly_chosen
 from sim.settings.scenario import Listener
 from tracker import Report
 from tracker.geometry import Array
@@ -94,8 +95,8 @@ class Recording:
         """
         messages = self.in_order()
         count = self.listener.answers or min(_ANSWERS, 1 + _EARLIER_ANSWERS_IN_ALL // tracks)
-        places = np.linspace(0, len(messages) - self.is_whole, count)[:-1].round()
-        chosen = {int(place) for place in places if place < len(messages) - self.is_whole}
+        # The last place is that of the track's last answer, which may lie beyond what was kept.
+        chosen = set(evenly_chosen(len(messages) + (not self.is_whole), count)[:-1])
         listener, answers = self.listener.eavesdropper(), []
         for index, message in enumerate(messages[: max(chosen, default=-1) + 1]):
             listener.add(as_heard(message))

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from eavesdropper import Identification
-from sim.auditing.comparison import Comparison, compare, sample
+from sim.auditing.comparison import Comparison, compare
 from sim.auditing.conclusion import Finding, exposure, line_exposure, what_was_tried
 from sim.auditing.matching import mismatch
 from sim.auditing.messages import Messages, axis_misses
-from sim.chain.scoring import answer_scores
+from sim.auditing.scoring import answer_scores
+from sim.sampling import sample
 from tracker import Report
 from tracker.geometry import Array, length, path_positions
 from tracker.policies.estimate import is_masked

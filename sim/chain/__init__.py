@@ -1,1 +1,1 @@
-"""The run: scans pass from tracker to channel to eavesdropper, and the outcome is scored."""
+"""The SimPy processes of a run: sonar, tracker, publisher, channel and eavesdropper."""

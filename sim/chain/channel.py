@@ -55,6 +55,5 @@ def transmit(
     luck, lateness = random.random(2)
     if luck >= channel.intercept_probability:
         return None
-    return channel.latency_s + channel.jitter_s * lateness, encode(
-        report, channel, random
-    ).to_json()
+    delay = channel.latency_s + channel.jitter_s * lateness
+    return delay, encode(report, channel, random).to_json()

@@ -8,9 +8,10 @@ import numpy as np
 import simpy
 
 from sim.chain.channel import transmit
-from sim.chain.listening import Intercept, Overheard, listen_in
+from sim.chain.listening import Intercept, listening
 from sim.chain.publishing import Policy, publish_as_it_is
 from sim.chain.trackers import Tracker
+from sim.sampling import evenly_chosen
 from sim.settings.scenario import Link
 from sim.settings.scenario import Tracker as TrackerSettings
 from sim.world.truth import Stream, generator
@@ -22,6 +23,8 @@ MAX_REPORTS = 10_000
 Process = Generator[simpy.Event, Any, None]
 # Told the number of windows tracked so far, and the number in all.
 Progress = Callable[[int, int], None]
+# Given the number of intercepts in all, it returns how many of them get an answer.
+Ration = Callable[[int], int]
 
 
 def report_times(times: Array, tracker: TrackerSettings) -> Array:
@@ -69,6 +72,7 @@ class Exchange:
 
     Attributes
     ----------
+    ration : for a link that does not set `eavesdropper.answers`; by default all get an answer
     silent : the windows, counted from 0, on which the tracker returned None
     sent : what the policy gave the channel, by the place in `reports` of what it was made from
     """
@@ -79,13 +83,14 @@ class Exchange:
     sensor: Sensor
     tracker: Tracker
     policy: Policy = publish_as_it_is
+    ration: Ration | None = None
     reports: list[Report] = field(default_factory=list, init=False)
     silent: list[int] = field(default_factory=list, init=False)
     sent: dict[int, Report] = field(default_factory=dict, init=False)
     intercepts: list[Intercept] = field(default_factory=list, init=False)
 
     def play(self, progress: Progress | None = None) -> None:
-        """Run until every scan is tracked and every message has landed."""
+        """Run until every scan is tracked and every message has landed and been answered."""
         clock = simpy.Environment(float(self.scans.times[0]))
         scanned, accepted, published, overheard = (simpy.Store(clock) for _ in range(4))
         schedule = report_times(self.scans.times, self.link.tracker)
@@ -93,9 +98,8 @@ class Exchange:
         clock.process(self._tracker(schedule, scanned, accepted, progress))
         clock.process(self._publisher(accepted, published))
         clock.process(self._channel(clock, published, overheard))
+        clock.process(self._eavesdropper(clock, overheard))
         clock.run()
-        # Nothing feeds back from the eavesdropper, so it can spread its answers over all it heard.
-        self.intercepts = listen_in(overheard.items, self.link.eavesdropper, self.link.policy)
 
     def _sonar(self, clock: simpy.Environment, scanned: simpy.Store) -> Process:
         for index, time in enumerate(self.scans.times):
@@ -135,10 +139,20 @@ class Exchange:
     ) -> Process:
         def carry(delay: float, message: str, source: int) -> Process:
             yield clock.timeout(delay)
-            yield overheard.put(Overheard(float(clock.now), message, source))
+            yield overheard.put((float(clock.now), message, source))
 
         while True:
             slot, source, report = yield published.get()
             random = generator(self.seed, Stream.CHANNEL, slot)
             if sent := transmit(report, self.link.channel, random):
                 clock.process(carry(*sent, source))
+
+    def _eavesdropper(self, clock: simpy.Environment, overheard: simpy.Store) -> Process:
+        answers, chosen = self.link.eavesdropper.answers, None
+        if ration := (lambda _: answers) if answers else self.ration:
+            # A few answers can be spread evenly only once the last message must have landed.
+            channel = self.link.channel
+            yield clock.timeout(np.ptp(self.scans.times) + channel.latency_s + channel.jitter_s + 1)
+            count = len(overheard.items)
+            chosen = set(evenly_chosen(count, ration(count)))
+        yield from listening(overheard, self.link, self.intercepts, chosen)

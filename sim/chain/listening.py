@@ -1,27 +1,16 @@
-"""The eavesdropper's part in a run: it takes in every message, and answers after some."""
+"""The eavesdropper's part in a run: it answers each message as it arrives."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Generator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
+import simpy
 
 from eavesdropper import Identification
-from sim.settings.scenario import Listener, Policy
+from sim.settings.scenario import Link
 from tracker.files.reports import parse_report
 from tracker.policies.naive import state_alone
 from tracker.wording.display import Summarised
-
-# A filter's track takes about a second to solve. Up to this many messages each get an answer,
-# which covers the bundled streams; a longer stream gets enough to draw its error against time.
-ANSWER_EACH_UP_TO = 24
-_ANSWERS_TO_A_LONG_STREAM = 12
-
-
-class Overheard(NamedTuple):
-    time: float
-    message: str
-    source: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +19,9 @@ class Intercept(Summarised):
 
     Attributes
     ----------
+    time : when it arrived, on the simulation's clock
     source : which of the run's reports the message was made from
-    solved : False if the answer is carried over from an earlier intercept
+    solved : False if the answer is an earlier intercept's, because fewer answers were asked for
     """
 
     time: float
@@ -47,21 +37,22 @@ class Intercept(Summarised):
         return self.identification._facts()
 
 
-def listen_in(heard: Sequence[Overheard], settings: Listener, policy: Policy) -> list[Intercept]:
-    """Each answer rests only on the messages up to it. The first and last are always solved.
+def listening(
+    overheard: simpy.Store,
+    link: Link,
+    intercepts: list[Intercept],
+    chosen: Container[int] | None = None,
+) -> Generator[simpy.Event, Any, None]:
+    """Add an intercept for each message, with an answer that rests only on the messages so far.
 
-    The eavesdropper knows the policy, so it sets aside a matrix that is not the tracker's.
+    If `chosen` is given, the eavesdropper solves only at those places in the stream.
     """
-    count, listener = len(heard), settings.eavesdropper()
-    answers = settings.answers or (
-        ANSWER_EACH_UP_TO if count <= ANSWER_EACH_UP_TO else _ANSWERS_TO_A_LONG_STREAM
-    )
-    chosen = set(np.linspace(0, count - 1, answers).round().astype(int).tolist())
-    intercepts: list[Intercept] = []
-    for index, (time, message, source) in enumerate(heard):
+    listener = link.eavesdropper.eavesdropper()
+    while True:
+        time, message, source = yield overheard.get()
         report = parse_report(message)
-        listener.add(report if policy.keeps_matrix else state_alone(report))
-        solved = index in chosen
+        # It knows the policy, so it sets aside a matrix that is not the tracker's.
+        listener.add(report if link.policy.keeps_matrix else state_alone(report))
+        solved = chosen is None or len(intercepts) in chosen
         answer = listener.result(report.track) if solved else intercepts[-1].identification
         intercepts.append(Intercept(time, message, answer, source, solved))
-    return intercepts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eavesdropper import Identification
-from sim.outputs.wording import evenly_chosen
+from sim.sampling import evenly_chosen
 
 _MOST_WAYPOINTS, _MOST_LINES = 9, 3
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sim.auditing.comparison import PolicyTrial
 from sim.auditing.outcome import Outcome
+from sim.auditing.scoring import answer_scores
 from sim.auditing.tracks import PublishedOutcome
-from sim.chain.scoring import answer_scores
 from sim.settings.plain import require_among
 from tracker.geometry import length, path_positions
 

@@ -76,20 +76,21 @@ def _files_read(settings: Mapping[str, Any]) -> list[str]:
 
 
 def _write_messages(outcome: Outcome, folder: Path) -> None:
-    intercepts = outcome.intercepts
-    write_text(folder / "intercepts.jsonl", "".join(i.message + "\n" for i in intercepts))
     answers = (
-        {
-            **i.identification.to_dict(),
-            "intercept_time_s": i.time,
-            "rspe_m": outcome.error_of(i.identification),
-        }
-        for i in intercepts
+        each.identification.to_dict()
+        | {"intercept_time_s": each.time, "rspe_m": outcome.error_of(each.identification)}
+        for each in outcome.intercepts
     )
-    write_text(
-        folder / "identifications.jsonl",
-        "".join(json.dumps(a, allow_nan=False) + "\n" for a in answers),
+    _write_lines(folder / "intercepts.jsonl", (each.message for each in outcome.intercepts))
+    _write_lines(
+        folder / "identifications.jsonl", (json.dumps(a, allow_nan=False) for a in answers)
     )
-    write_text(
-        folder / "summary.json", json.dumps(outcome.summary(), indent=2, allow_nan=False) + "\n"
+    _write_lines(
+        folder / "summary.json", [json.dumps(outcome.summary(), indent=2, allow_nan=False)]
     )
+
+
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    """One at a time, since a long run's would take hundreds of megabytes together."""
+    with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        stream.writelines(line + "\n" for line in lines)

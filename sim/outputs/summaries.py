@@ -3,10 +3,10 @@
 import numpy as np
 
 from eavesdropper import Identification
+from sim.auditing.link import policy_effect
 from sim.auditing.outcome import Outcome
+from sim.auditing.scoring import position_error, radius_holds
 from sim.auditing.tracks import AuditedTrack, PublishedOutcome
-from sim.chain.link import policy_effect
-from sim.chain.scoring import position_error, radius_holds
 from sim.outputs.wording import headline, listed, search_limits, warnings_of
 from tracker.geometry import length, path_positions
 from tracker.wording.display import counted

@@ -25,11 +25,6 @@ _LIMITS = {
 }
 
 
-def evenly_chosen(count: int, most: int) -> list[int]:
-    """Which of `count` things to show when there is room for `most`, both ends included."""
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
-
-
 def clipped(text: str, longest: int = 120) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 

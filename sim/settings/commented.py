@@ -80,7 +80,7 @@ _SCENARIO: dict[str, tuple[str, _Keys]] = {
             "turn_time_s": ("400", "when the platform turns"),
             "alpha_bounds": ("", "on q2 / sigma^2, in rad^-2"),
             "speed_bounds_m_s": ("[2, 15]", "on the platform's speed"),
-            "answers": ("3", "how many times it solves, spread over the stream"),
+            "answers": ("3", "how many times it solves; at every intercept by default"),
         },
     ),
 }

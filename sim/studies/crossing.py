@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import bdtrc
 
-from sim.outputs.wording import evenly_chosen
+from sim.sampling import evenly_chosen
 from sim.studies.statistics import wilson_interval
 from tracker.geometry import Array
 

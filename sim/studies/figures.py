@@ -25,7 +25,7 @@ from sim.outputs.plots.style import (
     new_figure,
     plain_log_labels,
 )
-from sim.outputs.wording import evenly_chosen
+from sim.sampling import evenly_chosen
 from sim.studies.labels import key_words, value_words
 from sim.studies.plan import is_logarithmic, is_numeric
 from sim.studies.statistics import Measure

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from scipy.special import bdtr
 
-from sim.chain.scoring import FOLLOWING_RULE
+from sim.auditing.scoring import FOLLOWING_RULE
 from sim.studies.plan import Plan
 from sim.studies.store import Store
 from tracker.geometry import Array

@@ -10,11 +10,13 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from sim.chain.trackers import TrackerMisuse
-from sim.running import Run, run
+from sim.running import Run, simulate
 from sim.settings.scenario import Scenario
 from sim.studies.packing import unpack
 from sim.studies.source import DIGEST, versions
+from sim.world.truth import build_world
 from tracker.errors import log, printable
+from tracker.files.text import located
 
 # The results in the first version of trials.csv. Later ones follow, so these keep their places.
 FIRST_COLUMNS = (
@@ -30,6 +32,8 @@ _THREADS = ThreadpoolController()
 _VERSION = versions()["backbearing"]
 # A row needs the last answer, and a rough time for the first identification.
 _ANSWERS = 3
+# ML-PDA is cheap to solve, so a short stream of its reports gets every answer.
+_SHORT_STREAM, _ANSWERS_TO_A_LONG_STREAM = 24, 12
 
 
 def product() -> str:
@@ -44,7 +48,13 @@ def run_scenario(scenario: Scenario, tracker: bytes | None) -> Run:
         scenario = scenario.changed({"eavesdropper.answers": _ANSWERS})
     # One thread keeps workers off each other's cores, and keeps every sum in one order.
     with _THREADS.limit(limits=1):
-        return run(scenario) if tracker is None else run(scenario, tracker=unpack(tracker))
+        with located(scenario.name):
+            world = build_world(scenario)
+        return simulate(scenario, world, unpack(tracker), ration=_ration)
+
+
+def _ration(intercepts: int) -> int:
+    return intercepts if intercepts <= _SHORT_STREAM else _ANSWERS_TO_A_LONG_STREAM
 
 
 def run_trial(table: dict[str, Any], tracker: bytes | None = None) -> dict[str, Any]:

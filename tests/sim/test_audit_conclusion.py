@@ -7,7 +7,7 @@ import pytest
 import sim
 from eavesdropper import Identification
 from eavesdropper.result import Candidate
-from sim.chain.scoring import sight_line_misses
+from sim.auditing.scoring import sight_line_misses
 from tests import reference
 from tracker import Report, Sensor
 

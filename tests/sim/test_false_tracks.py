@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.chain.scoring import bearing_error_deg, follows
+from sim.auditing.scoring import bearing_error_deg, follows
 from sim.studies.statistics import digest
 from sim.studies.store import reopened
 from tracker import Report, Sensor

@@ -37,7 +37,7 @@ def test_a_huge_run_is_thinned_to_fit_and_says_so(tmp_path):
         track=name, verdict="unobservable", waypoints=path, family=(Candidate(path, 1),) * 5
     )
     message = replace(REPORT, track=name[:2000]).to_json()
-    intercepts = [Intercept(t, message, answer, 0, k % 49 == 0) for k, t in enumerate(times[::5])]
+    intercepts = [Intercept(t, message, answer, 0, True) for t in times[::5]]
     settings = {"seed": 0, "name": name, "description": name}
     run = sim.Run(
         name, settings, Sensor(1, 0.9, 0.03), scans, [REPORT], intercepts, scans.waypoints + 1e3
@@ -48,7 +48,9 @@ def test_a_huge_run_is_thinned_to_fit_and_says_so(tmp_path):
     assert np.sum(shown["record"]["counts"]) == 500_000
     assert [shown["messages"][k]["number"] for k in (0, -1)] == [1, 4000]
     assert f"{len(shown['messages'])} of the 4,000 messages" in shown["thinned"]
-    assert "of the 82 answers" in shown["thinned"] and "20,000 positions" in shown["thinned"]
+    assert "of the 4,000 answers" in shown["thinned"] and "20,000 positions" in shown["thinned"]
+    assert len(shown["answers"]) >= 50
+    assert [each["time"] for each in shown["answers"]] == [m["time"] for m in shown["messages"]]
 
 
 @pytest.fixture

@@ -129,7 +129,7 @@ def test_the_channel_rounds_and_withholds():
 
 
 @pytest.mark.parametrize(("method", "count"), [("ekf", 200), ("ukf", 200), ("pdaf", 188)])
-def test_a_filter_publishes_every_update_and_few_are_solved(method, count, monkeypatch):
+def test_a_filter_publishes_every_update_and_each_is_answered(method, count, monkeypatch):
     heard = []
     monkeypatch.setattr("eavesdropper.Eavesdropper.add", lambda _, report: heard.append(report))
     monkeypatch.setattr(
@@ -144,6 +144,5 @@ def test_a_filter_publishes_every_update_and_few_are_solved(method, count, monke
     assert {(r.kind, r.frame, r.times[0]) for r in heard} == {
         ("covariance", "position_velocity", 48 if method == "pdaf" else 0)
     }
-    behind = [k - i.identification.reports for k, i in enumerate(run.intercepts, 1)]
-    assert [i.solved for i in run.intercepts] == [lag == 0 for lag in behind]
-    assert (behind.count(0), min(behind), behind[-1]) == (12, 0, 0)
+    assert [i.identification.reports for i in run.intercepts] == list(range(1, count + 1))
+    assert all(i.solved for i in run.intercepts)

@@ -165,7 +165,7 @@ def test_a_folder_in_use_or_with_foreign_rows_is_refused(source, tmp_path):
 
 
 def test_a_trial_that_raises_is_a_row(source, tmp_path, monkeypatch):
-    monkeypatch.setattr("sim.studies.trial.run", lambda scenario: 1 / 0)
+    monkeypatch.setattr("sim.studies.trial.simulate", lambda *_, **__: 1 / 0)
     failed = rows(sim.study(source, tmp_path / "out", trials=1, workers=1).parent)
     assert [(row["verdict"], row["error"][:12]) for row in failed] == [
         ("error", "ZeroDivision")
@@ -204,7 +204,7 @@ def test_the_intervals_are_right():
 
 
 def test_a_failure_of_the_machine_is_not_a_row(source, tmp_path, monkeypatch):
-    monkeypatch.setattr("sim.studies.trial.run", lambda scenario: (tmp_path / "absent").stat())
+    monkeypatch.setattr("sim.studies.trial.simulate", lambda *_, **__: (tmp_path / "absent").stat())
     with pytest.raises(OSError):
         sim.study(source, tmp_path / "out", workers=1)
     assert rows(tmp_path / "out") == []

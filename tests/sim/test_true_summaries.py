@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import sim
-from sim.chain.link import link_of, policy_effect
+from sim.auditing.link import link_of, policy_effect
 from sim.outputs.answer_rows import answer_facts
 from sim.outputs.plots.run_page import write_run_page
 from sim.outputs.summaries import run_facts

@@ -95,6 +95,6 @@ def _add_run_output(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
         "--animate",
         action="store_true",
-        help="also write closing-in.gif, a frame for each intercept",
+        help="also write closing-in.gif, a frame for each intercept, or for 60 of many",
     )
     add_json(parser)

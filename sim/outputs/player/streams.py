@@ -8,8 +8,8 @@ import numpy as np
 
 from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
+from sim.auditing.scoring import path_error
 from sim.auditing.tracks import AuditedTrack
-from sim.chain.scoring import path_error
 from sim.outputs.geometry import grid_of
 from sim.outputs.summaries import run_reason
 from sim.outputs.wording import origin_name

@@ -12,7 +12,8 @@ import numpy as np
 from sim.outputs.geometry import course_and_speed, ellipse_95, held_on_the_map, position_covariances
 from sim.outputs.player.record import cut_opposite, from_cut, record_of
 from sim.outputs.player.streams import Answer, Message, Stream
-from sim.outputs.wording import answer_notes, clipped, evenly_chosen, headline, map_axes, motion
+from sim.outputs.wording import answer_notes, clipped, headline, map_axes, motion
+from sim.sampling import evenly_chosen, sample
 from tracker import Report
 from tracker.files.dates import DAY_S
 from tracker.geometry import Array, bearing, path_positions
@@ -22,8 +23,10 @@ from tracker.wording.units import metres
 # Plotly takes 4.8 MB of the page's 10, and the text about it under 2.
 MOST_BYTES = 3_000_000
 # At full detail. A slider has under a thousand pixels, and a map about five hundred.
-_MESSAGES, _ANSWERS, _TRUE_POINTS, _POINTS = 400, 60, 2000, 120
+_MESSAGES, _TRUE_POINTS, _POINTS = 400, 2000, 120
 _OTHER_TRACKS, _OTHER_POINTS, _LINES, _FIT_POINTS = 24, 30, 12, 40
+# More answers than this share the room of this many, each with fewer points.
+_FULL_ANSWERS = 60
 _LONGEST_MESSAGE = 1500
 # Errors are drawn on a log axis, and below this they are the solver's rounding.
 _FLOOR_M = 1e-3
@@ -49,9 +52,12 @@ def _timeline(stream: Stream, detail: float) -> dict[str, Any]:
     def most(full: int, least: int = 2) -> int:
         return max(int(full * detail), least)
 
-    answers = [stream.answers[k] for k in _chosen(len(stream.answers), most(_ANSWERS))]
+    answers = sample(stream.answers, most(_MESSAGES))
+    share = min(detail, _FULL_ANSWERS * detail / max(len(answers), 1))
     answered = np.searchsorted(stream.arrivals, [a.time for a in answers], "right") - 1
-    places = sorted({*_chosen(len(stream.arrivals), most(_MESSAGES)), *answered.tolist()} - {-1})
+    places = sorted(
+        {*evenly_chosen(len(stream.arrivals), most(_MESSAGES)), *answered.tolist()} - {-1}
+    )
     messages = [stream.message(place) for place in places]
     fits = [_fitted_bearings(message.report, stream) for message in messages]
     cut = cut_opposite(_target_bearings(stream, fits))
@@ -83,13 +89,9 @@ def _timeline(stream: Stream, detail: float) -> dict[str, Any]:
             | {"fit": _rows(fit[:, 0] - stream.start, from_cut(fit[:, 1], cut))}
             for place, message, fit in zip(places, messages, fits, strict=True)
         ],
-        "answers": [_answer(answer, stream, detail) for answer in answers],
+        "answers": [_answer(answer, stream, share) for answer in answers],
         "thinned": " ".join([*notes, (record or {}).get("note", "")]).strip(),
     }
-
-
-def _chosen(count: int, most: int) -> list[int]:
-    return evenly_chosen(count, most) if count else []
 
 
 def _since(time: float, stream: Stream) -> float:
@@ -206,12 +208,11 @@ def _answer(answer: Answer, stream: Stream, detail: float) -> dict[str, Any]:
         band = _rows(found.positions(times), np.interp(times, *found.band.T))
 
     def others(candidates: Sequence[Any]) -> list[Any]:
-        chosen = _chosen(len(candidates), _OTHER_TRACKS)
-        corners = (candidates[k].waypoints for k in chosen)
+        corners = (each.waypoints for each in sample(candidates, _OTHER_TRACKS))
         return [_path(each, stream, min(len(each), few)) for each in corners]
 
     lines = np.empty((0, 4)) if found.lines_of_sight is None else found.lines_of_sight
-    lines = lines[_chosen(len(lines), _LINES)]
+    lines = lines[evenly_chosen(len(lines), _LINES)]
     errors = (answer.error_m, found.error_95_m)
     return {
         "time": _since(answer.time, stream),

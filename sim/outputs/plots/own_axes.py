@@ -9,7 +9,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
 from sim.auditing.outcome import Outcome
-from sim.chain.scoring import radius_holds
+from sim.auditing.scoring import radius_holds
 from sim.outputs.geometry import held_on_the_map
 from sim.outputs.plots.records import draw_bearings, draw_errors, draw_residuals
 from sim.outputs.plots.room import Fitter, RoomyLocator

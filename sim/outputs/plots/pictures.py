@@ -17,7 +17,8 @@ from sim.outputs.plots.records import bearings_figure, errors_figure
 from sim.outputs.plots.style import as_png, save_figure
 from sim.outputs.plots.tracks import tracks_figure
 from sim.outputs.summaries import run_headline, run_reason
-from sim.outputs.wording import evenly_chosen, headline
+from sim.outputs.wording import headline
+from sim.sampling import sample
 from tracker import Report
 from tracker.files.reports import parse_report
 from tracker.files.text import replacing
@@ -76,15 +77,15 @@ def _frames(run: Outcome) -> Iterator[Figure]:
         yield run_figure(run)
         return
     own = run.scans.positions
-    reports = [parse_report(intercept.message) for intercept in run.intercepts]
+    last = parse_report(run.intercepts[-1].message)
     scene = np.vstack(
-        [own, reports[-1].endpoints, own if run.true_target is None else run.true_target[:, 1:]]
+        [own, last.endpoints, own if run.true_target is None else run.true_target[:, 1:]]
     )
     frames = [points + 0.25 * (points - points.mean(axis=0)) for points in (scene, own)]
     solved = [k for k, intercept in enumerate(run.intercepts) if intercept.solved]
-    for k in np.take(solved, evenly_chosen(len(solved), _MOST_FRAMES)):
+    for k in sample(solved, _MOST_FRAMES):
         intercept = run.intercepts[k]
         answer, since = intercept.identification, intercept.time - run.scans.times[0]
         title = f"Intercept {k + 1} at {since:.0f} s: {headline(answer, run.error_of(answer))}"
         title += f" [policy: {run._link.policy.label}]" * (run.sent is not None)
-        yield _maps(run, title, answer, reports[k], frames)
+        yield _maps(run, title, answer, parse_report(intercept.message), frames)

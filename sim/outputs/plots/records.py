@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sim.auditing.outcome import Outcome
-from sim.chain.scoring import track_bearings
+from sim.auditing.scoring import track_bearings
 from sim.outputs.plots.fonts import literal, with_fonts
 from sim.outputs.plots.style import (
     Palette,

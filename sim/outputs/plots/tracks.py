@@ -17,7 +17,8 @@ from sim.outputs.plots.panels import CAPTION_HEIGHT as CAPTION_HEIGHT
 from sim.outputs.plots.panels import MapFigure
 from sim.outputs.plots.room import RoomyLocator
 from sim.outputs.plots.style import GREEN, INK, Palette, dress
-from sim.outputs.wording import evenly_chosen, headline, map_axes, origin_name
+from sim.outputs.wording import headline, map_axes, origin_name
+from sim.sampling import evenly_chosen
 from tracker import Report
 from tracker.geometry import Array, direction, length
 
