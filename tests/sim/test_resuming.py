@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 from tests import other_trackers as other
 from tests.reference import ROOT
 from tracker import InputError, Origin, Protector, protect, read_reports
+from tracker.files.text import FileName
 
 STORED = ROOT / "tests" / "stored" / "masked-log-1"
 TABLE = (STORED / "tracks.csv").read_text()
@@ -140,6 +141,17 @@ def test_another_target_is_not_taken_for_the_logs():
     for reports in (twin, second, [replace(report, track="stdin") for report in second]):
         sent = list(protect(reports, resume=list(protect(first[:4], seed=0)), seed=1))
         assert [message.track for message in sent] == [report.track for report in reports]
+
+
+def test_a_track_that_was_taken_for_another_is_still_masked_only_once(caplog):
+    first = [replace(report, track=FileName("a")) for report in stream("filter")]
+    log, drift = list(protect(first, seed=0)), np.array([500.0, 0, 0, 0])
+    # It starts as the log's track does, and ends at the same time far away.
+    second = [replace(r, state=r.state + drift * (r.times[-1] - first[0].times[-1])) for r in first]
+    log += protect([replace(r, track=FileName("b")) for r in second], resume=log, seed=1)
+    assert "proves not to be" in caplog.text and log[-1].track == "b"
+    again = protect([replace(r, track="stdin") for r in second], resume=log, seed=2)
+    assert as_lines(again) == as_lines(log[-1:])
 
 
 def test_a_release_log_of_a_file_that_went_on_by_pipe_is_one_track(cli):

@@ -117,38 +117,44 @@ class Mask:
         if self._renamed:
             # A track that comes under its own name is not the one that was taken for it.
             self._renamed = {k: each for k, each in self._renamed.items() if each.name != name}
-        own = self._tracks.get(name)
-        is_first = own is None or name in self._unclaimed
-        if logged is None and is_first and self._unclaimed:
-            envelope = self._first_envelope(report, estimate)
-            fitting = [
-                each
-                for each in self._unclaimed.values()
-                # A track that is in the log by name can only have gone on through a pipe.
-                if own is None or (UNNAMED.name in (name, each.name) and each.last.time > own.time)
-                if each.fits(report, estimate, envelope)
-            ]
-            self._unclaimed.pop(name, None)
-            if fitting:
-                logged = self._renamed[name] = max(fitting, key=lambda each: each.last.time)
-                del self._unclaimed[logged.name]
-                log.warning(
-                    "the track %s is taken to be the log's %s, and carries on under that name; if "
-                    "it is another target, mask it with a log of its own",
-                    *(quoted(name), quoted(logged.name)),
-                )
-        if logged is None:
-            return name
-        if report.times[-1] == logged.last.time and not self._is_near(
-            logged.last, report, estimate
-        ):
+        logged = logged or self._claim(report, estimate)
+        while logged and report.times[-1] == logged.last.time:
+            if self._is_near(logged.last, report, estimate):
+                break
             log.warning(
-                "the track %s proves not to be the log's %s, and is masked from %.15g s on",
+                "the track %s proves not to be the log's %s, so its reports before %.15g s were "
+                "not sent",
                 *(quoted(name), quoted(logged.name), logged.last.time),
             )
             del self._renamed[name]
-            return name
-        return logged.name
+            # Another track of the log may end at the same time.
+            logged = self._claim(report, estimate)
+        return logged.name if logged else name
+
+    def _claim(self, report: Report, estimate: Estimate) -> Logged | None:
+        """The track of the log, under another name, that a track's first report may belong to."""
+        name, own = report.track, self._tracks.get(report.track)
+        if not self._unclaimed or (own is not None and name not in self._unclaimed):
+            return None
+        envelope = self._first_envelope(report, estimate)
+        fitting = [
+            each
+            for each in self._unclaimed.values()
+            # A track that is in the log by name can only have gone on through a pipe.
+            if own is None or (UNNAMED.name in (name, each.name) and each.last.time > own.time)
+            if each.fits(report, estimate, envelope)
+        ]
+        self._unclaimed.pop(name, None)
+        if not fitting:
+            return None
+        logged = self._renamed[name] = max(fitting, key=lambda each: each.last.time)
+        del self._unclaimed[logged.name]
+        log.warning(
+            "the track %s is taken to be the log's %s, and carries on under that name; if it is "
+            "another target, mask it with a log of its own",
+            *(quoted(name), quoted(logged.name)),
+        )
+        return logged
 
     def _first_envelope(self, report: Report, estimate: Estimate) -> Array:
         evidence = Evidence.after(None, estimate, report.times[0], report.times[-1])
