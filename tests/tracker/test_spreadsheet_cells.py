@@ -156,3 +156,9 @@ def test_a_sensor_record_with_no_bearing_is_warned_of(tmp_path, caplog):
     record = ";SENSOR2: 260314 12000{} A @A 50 0 0 N 1 0 0 W {} NULL 50 NULL bow x\n"
     scans = scans_in(tmp_path, "".join(map(record.format, range(3), [40, "NULL", 42])), "a.dsf")
     assert len(scans) == 2 and "1 sensor record with no bearing is left out: line 2" in caplog.text
+
+
+@pytest.mark.parametrize("title", ["=A1", "#REF!"])
+def test_a_header_that_is_a_failed_formula_is_warned_of(tmp_path, caplog, title):
+    scans_in(tmp_path, workbook({"time_s": STEPS, title: STEPS}))
+    assert "line 1: a header is a formula with no value" in caplog.text

@@ -186,7 +186,35 @@ def test_a_track_that_keeps_the_conventions_raises_no_alarm(whole, caplog, kind)
         states, matrices = getattr(other_trackers, kind)(other_trackers.draw(seed, motion, T))
         whole(track_file(states=states, matrices=matrices))
         whole(ellipse_file(np.round, "orientation_deg", states.round(2), matrices))
+    assert all(message.startswith("the jumps do not show") for message in caplog.messages)
+
+
+@pytest.mark.parametrize("rows", [4, 6, 8])
+@pytest.mark.parametrize("unit", [np.positive, np.radians])
+def test_a_short_track_with_its_angle_from_east_is_never_read_in_silence(read, caplog, rows, unit):
+    text = "".join(ellipse_file(lambda a: unit(90 - a)).splitlines(keepends=True)[: rows + 1])
+    try:
+        read(text)
+    except InputError as error:
+        assert "--orientation" in str(error)
+    else:
+        assert "--orientation-from east" in caplog.text
+    caplog.clear()
+    read(text, orientation_from="east", orientation_unit="rad" if unit is np.radians else "deg")
     assert not caplog.text
+
+
+def test_a_twist_is_turned_whatever_the_case_of_its_header(whole):
+    head, rows = odometry("rostopic", yaw=0.01 * T + 1).split("\n", 1)
+    np.testing.assert_allclose([r.state for r in whole(f"{head.upper()}\n{rows}")], X[1:])
+
+
+def test_rostopic_stamps_turned_into_seconds_are_not_taken_for_nanoseconds(whole):
+    fields = ["position.x", "position.y", "velocity.x", "velocity.y"]
+    text = table(**{"field.header.stamp": 1.7e9 + T}, **named([f"field.{f}" for f in fields], X))
+    with pytest.raises(InputError, match="--time-unit s"):
+        whole(text)
+    np.testing.assert_array_equal(whole(text, time_unit="s")[-1].times, 1.7e9 + T)
 
 
 def test_a_course_in_radians_is_asked_about(read):

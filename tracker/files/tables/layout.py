@@ -20,7 +20,7 @@ from tracker.files.tables.headers import (
     unqualified,
     words_of,
 )
-from tracker.files.tables.table import Header, fields_of, is_missing, is_number, rows_of
+from tracker.files.tables.table import Header, fields_of, has_failed, is_missing, is_number, rows_of
 from tracker.files.text import lines_of, warn
 from tracker.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
 
@@ -114,6 +114,12 @@ def read_header(
         places |= {f"label {k}": k for k in labels[:8] if k not in places.values()}
     units = units and (units + [""] * len(titles))[: len(titles)]
     header = Header(line, delimiter, titles, places, [*optional, FIX_ROLE], units)
+    for title in (t for k, t in enumerate(titles) if has_failed(t) and k not in places.values()):
+        warn(
+            "line %d: a header is a formula with no value (%s), so its column is not read",
+            line,
+            title,
+        )
     header.warn_of_rows(enumerate(above, 1), "stand above the header")
     return replace(header, places=places | parts_of_degrees(text, header))
 

@@ -36,6 +36,7 @@ _FIELDS = {
     **{f"quaternion {part}": (rf"(orientation|rotation)\.{part}",) for part in "xyzw"},
 }
 _MARK = re.compile(rf"header\.stamp|{_PLACE}\.x(\.|$)|^time\.field\.")
+_LEAST_STEP_NS = 10_000  # No topic is so fast, so such stamps have been turned into seconds.
 _ODOMETRY = [
     *("header.stamp.sec", "header.stamp.nanosec", "header.frame_id", "child_frame_id"),
     *(f"pose.pose.position.{axis}" for axis in "xyz"),
@@ -117,7 +118,7 @@ def _with_frames(
     ):
         places["nanoseconds"] = fields["nanoseconds"]
     attitude = {role: place for role, place in fields.items() if role.startswith("quaternion")}
-    if len(attitude) == 4 and "v_east" in places and "twist" in header.titles[places["v_east"]]:
+    if len(attitude) == 4 and "twist" in path_of(header.title("v_east")):
         places |= attitude
     frame = "".join(rows[0][fields["frame"] :][:1]) if rows and "frame" in fields else ""
     if "ned" in path_of(frame).split(".") and not named.keys() & {"east", "north"}:
@@ -139,7 +140,10 @@ def stamps_of(columns: Columns, mark: str, options: CsvOptions) -> Array:
         and options.time_unit is None
         and re.search(r"(stamp|^time)$", path_of(time.title))
     ):
-        return read_numbers(replace(time, unit=None), mark) / 1e9
+        stamps = read_numbers(replace(time, unit=None), mark)
+        if 0 < np.ptp(stamps) < _LEAST_STEP_NS * (len(np.unique(stamps)) - 1):
+            raise time.fault(-1, "nanoseconds, as rostopic writes, or the option --time-unit s")
+        return stamps / 1e9
     return times_of(columns, mark, options)
 
 

@@ -65,6 +65,10 @@ def may_have_failed(text: str) -> bool:
     return "#" in text or ("E" in text and "Err:" in text)  # One letter is found far faster.
 
 
+def has_failed(cell: str) -> bool:
+    return bool(_FAILED_CELL.fullmatch(cell))
+
+
 def is_missing(cell: str) -> bool:
     return cell in _BLANKS
 
@@ -117,7 +121,7 @@ class Column:
                     "expected the workbook opened and saved in a spreadsheet program, which works "
                     "the values out"
                 )
-            if _FAILED_CELL.fullmatch(cell):
+            if has_failed(cell):
                 raise self.fault(
                     row, "a value and not a spreadsheet's error, so mend it or clear it"
                 )
@@ -140,6 +144,9 @@ class Header:
     places: dict[str, int]
     optional: Sequence[str]
     units: Sequence[str] = ()
+
+    def title(self, role: str) -> str:
+        return self.titles[self.places[role]] if role in self.places else ""
 
     def columns(self, text: str) -> dict[str, Column]:
         """The columns by role, from the text of the whole file."""

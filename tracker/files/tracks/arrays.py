@@ -103,7 +103,8 @@ def _times(arrays: Arrays, name: str, options: TrackOptions) -> Array:
     times = _numeric(arrays, name, "iufM")
     if times.ndim != 1 or not 2 <= len(times) <= MAX_TRACK_ROWS:
         raise InputError(
-            f"{quoted(name)} has shape {times.shape}; expected 2 to {MAX_TRACK_ROWS:,} times"
+            f"{quoted(name)} has shape {times.shape}; expected from 2 times to the limit of "
+            f"{MAX_TRACK_ROWS:,}"
         )
     if times.dtype.kind == "M":
         return (times.astype("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")

@@ -31,6 +31,7 @@ class _Rival:
     Attributes
     ----------
     is_likely : the header suggests it, so the jumps must rule it out
+    is_usual : many trackers write it, so the user is told if the jumps cannot rule it out
     is_overruled : an option says that it is not so
     """
 
@@ -39,6 +40,7 @@ class _Rival:
     remedy: str
     is_likely: bool
     is_overruled: bool
+    is_usual: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,14 @@ class Conventions:
     is_north_first: bool = False
     has_angle_unit: bool = True
 
-    def check(self, jumps: Array, sent: Numbers, is_last: bool = True) -> bool:
+    def check(
+        self, jumps: Array, sent: Numbers, is_last: bool = True, may_doubt: bool = True
+    ) -> bool:
         """Refuse a reading that the (n, 4) jumps contradict. If an option chose it, only warn.
 
         Returns False while the header raises a doubt that the jumps have not settled, and
         refuses that too if no more will come. It is False as well while the first ones lean away.
+        `may_doubt` is False once earlier jumps have settled the header.
         """
         if np.isnan(sent.ellipse).all():
             ours, rivals = sent.matrix, list(self._other_orders(sent.matrix))
@@ -78,14 +83,20 @@ class Conventions:
                 warn("%s; it is read as the options say", finding)
                 return True
             raise InputError(f"{finding}; expected {best.remedy}")
-        for rival, lead in zip(rivals, leads, strict=True):
-            if rival.is_likely and not lead and not _are_alike(rival.matrices, ours):
-                if is_last:
-                    raise InputError(
-                        f"the {subject} is in doubt, since it may be that {rival.meaning}; "
-                        f"expected {rival.remedy}"
-                    )
+        left_open = [
+            rival
+            for rival, lead in zip(rivals, leads, strict=True)
+            if not lead and not rival.is_overruled and not _are_alike(rival.matrices, ours)
+        ]
+        for rival in (rival for rival in left_open if rival.is_likely):
+            if not (is_last and may_doubt):
                 return False
+            raise InputError(
+                f"the {subject} is in doubt, since it may be that {rival.meaning}; "
+                f"expected {rival.remedy}"
+            )
+        for rival in (rival for rival in left_open if rival.is_usual and is_last):
+            warn("the jumps do not show whether %s; give %s", rival.meaning, rival.remedy)
         leaning = (lean and not r.is_overruled for r, lean in zip(rivals, leans, strict=True))
         return len(jumps) >= FIRST_JUMPS or not any(leaning)
 
@@ -119,12 +130,14 @@ class Conventions:
                 if in_radians:
                     remedy = "the option --orientation-unit rad or deg"
                     remedy += f", and --orientation-from {name}" * (name != given)
+                is_usual = name == "east" and self.options.orientation_from is None
                 yield _Rival(
                     _as_matrices(np.column_stack([ellipses[:, :2], angles])),
                     meaning,
                     remedy,
-                    in_radians and name == given,
-                    not in_radians and self.options.orientation_from is not None,
+                    is_likely=in_radians and (name == given or is_usual),
+                    is_overruled=not in_radians and self.options.orientation_from is not None,
+                    is_usual=is_usual,
                 )
 
 

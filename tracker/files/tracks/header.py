@@ -76,7 +76,7 @@ def track_header(text: str, options: TrackOptions) -> Header:
 
 def conventions_of(header: Header, options: TrackOptions) -> Conventions:
     places = header.places
-    first = _bare(_title(header, "p11"))
+    first = _bare(header.title("p11"))
     pair = _BY_PAIR.fullmatch(first)
     is_numbered = bool(_BY_NUMBER.fullmatch(first) or (pair and pair[1].isdecimal()))
     # Latitude comes first by custom, so only the velocities' order then says anything.
@@ -88,14 +88,10 @@ def conventions_of(header: Header, options: TrackOptions) -> Conventions:
     )
     has_unit = (
         options.orientation_unit is not None
-        or name_and_unit(_title(header, "orientation"), "orientation")[1] is not None
+        or name_and_unit(header.title("orientation"), "orientation")[1] is not None
         or ("orientation" in places and bool(header.units and header.units[places["orientation"]]))
     )
     return Conventions(options, is_numbered, is_north_first, has_unit)
-
-
-def _title(header: Header, role: str) -> str:
-    return header.titles[header.places[role]] if role in header.places else ""
 
 
 def is_of_blocks(title: str) -> bool:
@@ -238,7 +234,7 @@ def _in_blocks(titles: dict[int, str], header: Header, text: str, options: Track
             # PlotJuggler gives both indices, as in covariance/[0;1].
             whole = {divmod(int(m[2]), 10): k for m, k in found if k in places and len(m[2]) == 2}
             whole = whole if (0, 0) in whole else {}
-        order = [1, 0] if _bare(_title(header, role)).endswith("y") else [0, 1]
+        order = [1, 0] if _bare(header.title(role)).endswith("y") else [0, 1]
         entries |= {(i + start, j + start): k for (i, j), k in _ours(whole, order).items()}
     return entries
 

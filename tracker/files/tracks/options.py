@@ -84,8 +84,8 @@ class TrackOptions(CsvOptions):
         ]
         if any(len(found) != 1 for found in places) or len(words) > MAX_STATE_ELEMENTS:
             raise InputError(
-                f"the state order is {quoted(order)}; expected x, y, vx and vy once each among "
-                f"up to {MAX_STATE_ELEMENTS} names, as in x,vx,y,vy or x,vx,ax,y,vy,ay"
+                f"the state order is {quoted(order)}; expected x, y, vx and vy once each, as in "
+                f"x,vx,y,vy or x,vx,ax,y,vy,ay (the limit is {MAX_STATE_ELEMENTS} names)"
             )
         return [found[0] for found in places], len(words)
 

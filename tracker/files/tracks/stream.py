@@ -237,6 +237,6 @@ class _RunningCheck:
         self._rows = [rows := joined(*self._rows)]
         earlier, later = slice(0, None, 2), slice(1, None, 2)
         self._is_clear = self._conventions.check(
-            rows.jumps(earlier, later), rows.numbers[later], is_last and not self._was_clear
+            rows.jumps(earlier, later), rows.numbers[later], is_last, not self._was_clear
         )
         self._was_clear |= self._is_clear

@@ -159,7 +159,7 @@ def check_times(updates: Updates) -> None:
     for row in np.flatnonzero(~(np.abs(updates.times) <= MAX_TIME_S))[:1]:
         raise InputError(
             f"{updates.place(row)}: the time is {updates.times[row]:g}; expected seconds within "
-            f"{MAX_TIME_S:g} of zero, or the option --time-unit"
+            f"the limit of {MAX_TIME_S:g} from zero, or the option --time-unit"
         )
 
 
