@@ -51,7 +51,7 @@ def plot_identification(
 
 
 def plot_audited(track: AuditedTrack) -> "Figure":
-    return _map(track.identification, track.newest, track.own, track.summary()["rspe_m"])
+    return _map(track.identification, track.newest, track.own, track._scores["rspe_m"])
 
 
 def plot_run(run: Outcome, kind: str) -> "Figure":

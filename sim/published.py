@@ -11,16 +11,16 @@ import numpy as np
 
 from eavesdropper import Eavesdropper
 from sim.auditing.recording import Recording, Room, as_heard
-from sim.auditing.tracks import AuditedTrack, PublishedOutcome
+from sim.auditing.tracks import PublishedOutcome
 from sim.chain.exchange import Progress
 from sim.chain.publishing import policy_of
 from sim.outputs.frames import published_frame
-from sim.outputs.run_files import write_published_audit
+from sim.outputs.run_files import write_audit
 from sim.outputs.summaries import published_facts
 from sim.plotting import plot_audited
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Listener, Policy, Seed
-from sim.settings.tables import Section, assign, validated
+from sim.settings.tables import Section, assigned, validated
 from sim.world.own_track import OwnTrack, around, on_grid, read_own_track, within
 from tracker import InputError, Report
 from tracker.errors import quoted, require_between, suggestion
@@ -58,7 +58,7 @@ class PublishedAudit(Summarised, PublishedOutcome):
 
     def save(self, folder: PathLike) -> None:
         """Write `audit.html`, `summary.json` and each track's answer."""
-        write_published_audit(self, Path(folder))
+        write_audit(self, Path(folder), self.files)
 
     def _headline(self) -> str:
         conclusion = self.conclusion.replace("_", " ")
@@ -109,9 +109,7 @@ def audit_published(
     reading : `columns`, `decimal`, `date_order`, `time_unit`, `position_unit`, `sheet` and
         `zip_member`, as `read_scans` takes them, for the own track
     """
-    settings: dict[str, Any] = {}
-    for key, value in plain_changes(changes).items():
-        assign(settings, key, value)
+    settings = assigned({}, plain_changes(changes))
     chosen = validated(_Settings, settings)
     listener = chosen.eavesdropper.eavesdropper()
     given = as_origin(origin)
@@ -139,18 +137,9 @@ def audit_published(
     for count, (each_name, each) in enumerate(heard.items()):
         if progress:
             progress(count, len(heard))
-        estimates = np.array(each.estimates)
-        times = np.unique([each.start, *estimates[:, 0], *each.newest.times])
-        answer = listener.result(each_name)
-        path = paths.get(each_name)
-        kept = each.reports.kept, each.heard.kept, each.in_order()
-        earlier = partial(each.earlier_answers, len(heard))
         whole = partial(around, own, each.span, each.newest.origin, given)
-        tracks.append(
-            AuditedTrack(
-                answer, each.newest, estimates, times, path, *kept, earlier, scope.limits, whole
-            )
-        )
+        answer, path = listener.result(each_name), paths.get(each_name)
+        tracks.append(each.audited(answer, len(heard), path, whole, scope.limits))
     settings["time_offset_s"] = offset
     if given:
         settings["origin"] = [given.latitude_deg, given.longitude_deg]

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from sim.auditing.outcome import Outcome
-from sim.chain.exchange import Exchange, Progress, Ration, report_times
+from sim.chain.exchange import Exchange, Progress, Ration, report_times, tracker_of
 from sim.chain.publishing import policy_of
-from sim.chain.trackers import Checked, OwnTracker, built_in, name_of
+from sim.chain.trackers import OwnTracker, name_of
 from sim.outputs.frames import run_frame
 from sim.outputs.run_files import write_messages, write_run
 from sim.outputs.summaries import run_facts, run_headline
@@ -17,13 +17,12 @@ from sim.plotting import plot_run, plot_run_on
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Link, Scenario, Seed, load_scenario
 from sim.settings.sources import Source, label_of
-from sim.settings.tables import assign, validated
+from sim.settings.tables import assigned, validated
 from sim.world.sonar import gather, listen
 from sim.world.truth import World, build_world
 from tracker import InputError, Scans, Sensor, estimate_sensor, read_scans
 from tracker.errors import log, quoted
 from tracker.files.text import PathLike, located
-from tracker.geometry import Array
 from tracker.mlpda import check_window
 from tracker.wording.display import Summarised, named
 
@@ -108,27 +107,32 @@ def run(
     """
     changes = plain_changes(changes) | ({} if seed is None else {"seed": seed})
     source = scenario.name if isinstance(scenario, Scenario) else label_of(scenario, "scenarios")
-    scenario = load_scenario(scenario, changes)
-    with located(source):
-        world = build_world(scenario)
-        report_times(world.times, scenario.tracker)
-    return replace(simulate(scenario, world, tracker, progress), changes=changes)
+    played = simulate(load_scenario(scenario, changes), source, tracker, progress)
+    return replace(played, changes=changes)
 
 
 def simulate(
     scenario: Scenario,
-    world: World,
+    source: str,
     tracker: OwnTracker | None,
     progress: Progress | None = None,
     ration: Ration | None = None,
 ) -> Run:
-    """The run of a scenario in its world."""
-    sensor = scenario.sonar.sensor()
-    scans = gather(listen(world, sensor, scenario.seed, scenario.sonar.amplitudes), world.origin)
+    """The run of a loaded scenario. `source` is what an error calls it."""
+    with located(source):
+        world, scans, sensor = sensed(scenario)
     table = {**scenario.table(), "seed": scenario.seed}
-    return _play(
-        scenario.name, table, scenario, scans, sensor, world.target, tracker, progress, ration
-    )
+    played = _play(scenario.name, table, scenario, scans, sensor, tracker, progress, ration)
+    return replace(played, true_target=world.target)
+
+
+def sensed(scenario: Scenario) -> tuple[World, Scans, Sensor]:
+    """A scenario's truth, and all that its sonar hears of it."""
+    world, sensor = build_world(scenario), scenario.sonar.sensor()
+    # A bad schedule is refused before the scans are made.
+    report_times(world.times, scenario.tracker)
+    heard = listen(world, sensor, scenario.seed, scenario.sonar.amplitudes)
+    return world, gather(heard, world.origin), sensor
 
 
 def audit(
@@ -161,14 +165,12 @@ def audit(
     schedule = {"first_report_s": half, "report_period_s": max(half / gaps, 1e-3)}
     if "tracker.reports" in changes:
         del schedule["first_report_s"]
-    table = {"seed": 0, "tracker": schedule}
-    for key, value in changes.items():
-        assign(table, key, value)
+    table = assigned({"seed": 0, "tracker": schedule}, changes)
     link = validated(_AuditSettings, table)
     if (windows := len(report_times(scans.times, link.tracker))) < (link.tracker.reports or 0):
         log.warning("the scans leave room for only %d of the reports asked for", windows)
     sensor = sensor or estimate_sensor(scans, bounds=link.tracker.bounds())
-    return _play(str(name), without_none(table), link, scans, sensor, None, tracker, progress)
+    return _play(str(name), without_none(table), link, scans, sensor, tracker, progress)
 
 
 def _play(
@@ -177,18 +179,14 @@ def _play(
     link: Link,
     scans: Scans,
     sensor: Sensor,
-    target: Array | None,
     own: OwnTracker | None,
     progress: Progress | None,
     ration: Ration | None = None,
 ) -> Run:
-    if own is None:
-        tracker, own_name = built_in(link.tracker, name, len(scans)), None
-    else:
-        tracker, own_name = Checked(own, float(scans.times[0])), name_of(own)
-    seed = table["seed"]
+    seed, tracker = table["seed"], tracker_of(own, link.tracker, name, scans)
     exchange = Exchange(link, seed, scans, sensor, tracker, policy_of(link.policy, seed), ration)
     exchange.play(progress)
     reports, intercepts, silent = exchange.reports, exchange.intercepts, tuple(exchange.silent)
+    own_name = None if own is None else name_of(own)
     sent = None if link.policy.name == "none" else list(exchange.sent.values())
-    return Run(name, table, sensor, scans, reports, intercepts, target, silent, own_name, sent)
+    return Run(name, table, sensor, scans, reports, intercepts, None, silent, own_name, sent)

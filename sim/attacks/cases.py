@@ -7,12 +7,12 @@ import numpy as np
 from sim.auditing.messages import Messages
 from sim.auditing.scoring import nees_of, position_error
 from sim.chain.channel import transmit
-from sim.chain.exchange import windows
+from sim.chain.exchange import tracker_of, windows
 from sim.chain.publishing import policy_of
-from sim.chain.trackers import Checked, OwnTracker, built_in
+from sim.chain.trackers import OwnTracker
+from sim.running import sensed
 from sim.settings.scenario import Channel, Policy, Scenario
-from sim.world.sonar import gather, listen
-from sim.world.truth import Stream, build_world, generator
+from sim.world.truth import Stream, generator
 from tracker import Report
 from tracker.files.reports import parse_report
 from tracker.geometry import Array
@@ -51,12 +51,8 @@ class Case:
 
 def track(scenario: Scenario, own: OwnTracker | None = None) -> Tracked:
     """The reports that a run of this scenario would make."""
-    world, sensor = build_world(scenario), scenario.sonar.sensor()
-    scans = gather(listen(world, sensor, scenario.seed, scenario.sonar.amplitudes), world.origin)
-    if own is None:
-        tracker = built_in(scenario.tracker, scenario.name, len(scans))
-    else:
-        tracker = Checked(own, float(scans.times[0]))
+    world, scans, sensor = sensed(scenario)
+    tracker = tracker_of(own, scenario.tracker, scenario.name, scans)
     made = (tracker(window, sensor) for window in windows(scans, scenario.tracker))
     return Tracked(
         scenario.seed, [r for r in made if r and r.accepted], world.platform, world.target

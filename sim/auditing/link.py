@@ -1,6 +1,5 @@
 """What a run's policy and channel did to its messages, in words."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from sim.settings.scenario import Link
@@ -19,11 +18,6 @@ _POLICY_EFFECTS = {
     "away, and sends a circle in place of the tracker's ellipse",
 }
 _PARTS = {"position": "position block", "diagonal": "diagonal"}
-
-
-def link_of(settings: Mapping[str, Any]) -> Link:
-    """The tables of a run's or an audit's settings that lie downstream of the sonar."""
-    return Link.model_validate({key: settings[key] for key in Link.model_fields if key in settings})
 
 
 def policy_effect(link: Link) -> str | None:

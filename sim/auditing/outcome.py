@@ -9,7 +9,7 @@ import numpy as np
 from eavesdropper import Identification
 from sim.auditing.comparison import Comparison, compare
 from sim.auditing.conclusion import Finding
-from sim.auditing.link import channel_effects, link_of, policy_effect
+from sim.auditing.link import channel_effects, policy_effect
 from sim.auditing.scoring import (
     answer_scores,
     bearing_error_deg,
@@ -37,15 +37,10 @@ FORMAT = "backbearing.summary/1"
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """All that one play of the chain gave.
+    """All that one play of the chain gave. `sim.Run` describes the main attributes.
 
     Attributes
     ----------
-    scans : all that the sonar gave, the platform's true positions included
-    reports : the tracker's output on each window, accepted or not, unless it returned None
-    intercepts : each message overheard, with the eavesdropper's answer at that time
-    true_target : (k, 3) waypoints, or None where the truth is not known
-    settings : the scenario, or an audit's settings, as a table
     silent : the windows, counted from 0, on which the tracker returned None
     own_tracker : the name of a user's tracker, if one took the place of the scenario's
     sent : the messages that a policy made of the accepted reports; None if there is no policy
@@ -68,7 +63,9 @@ class Outcome:
 
     @cached_property
     def _link(self) -> Link:
-        return link_of(self.settings)
+        return Link.model_validate(
+            {k: v for k, v in self.settings.items() if k in Link.model_fields}
+        )
 
     @property
     def _channel_effects(self) -> dict[str, str]:
@@ -169,7 +166,8 @@ class Outcome:
         """The figures of the run, as `summary.json` holds them."""
         answer, finding = self.identification, self.finding
         scores = answer_scores(answer, self.scans.waypoints, self.scans.times)
-        identified = [i.time for i in self.intercepts if i.identification.verdict == "identified"]
+        identified = (i.time for i in self.intercepts if i.identification.verdict == "identified")
+        start = float(self.scans.times[0])
         return {
             "format": FORMAT,
             "name": self.name,
@@ -189,9 +187,7 @@ class Outcome:
             "policy_effect": policy_effect(self._link),
             "channel_effects": list(self._channel_effects.values()),
             **self._policy_scores(),
-            "first_identified_s": identified[0] - float(self.scans.times[0])
-            if identified
-            else None,
+            "first_identified_s": next((time - start for time in identified), None),
             "conclusion": finding.conclusion,
             "conclusion_reason": finding.reason,
             "last_report": self.reports[-1].to_dict() if self.reports else None,

@@ -1,11 +1,14 @@
 """A published track's messages, kept so that the eavesdropper can hear them again in order."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from eavesdropper import Identification
 from sim.auditing.comparison import MOST_REPORTS
+from sim.auditing.tracks import AuditedTrack
 from sim.sampling import evenly_chosen
 from sim.settings.scenario import Listener
 from tracker import Report
@@ -85,15 +88,28 @@ class Recording:
             self.messages.append(message)
             room.bytes -= _BYTES_OF_A_REPORT + (0 if is_shared else message.times.nbytes)
 
-    def in_order(self) -> list[Report]:
-        return sorted(self.messages, key=lambda message: message.times[-1])
+    def audited(
+        self,
+        answer: Identification,
+        tracks: int,
+        own: Array | None,
+        whole: Callable[[], Array],
+        limits: Sequence[str],
+    ) -> AuditedTrack:
+        """The audit of this track, which is one of `tracks` in all."""
+        estimates = np.array(self.estimates)
+        times = np.unique([self.start, *estimates[:, 0], *self.newest.times])
+        messages = sorted(self.messages, key=lambda message: message.times[-1])
+        kept = self.reports.kept, self.heard.kept, messages
+        earlier = partial(self._earlier_answers, messages, tracks)
+        return AuditedTrack(
+            answer, self.newest, estimates, times, own, *kept, earlier, limits, whole
+        )
 
-    def earlier_answers(self, tracks: int) -> list[tuple[float, Identification]]:
-        """The answers before the last, each with its time, from the messages up to that time.
-
-        `tracks` is how many the audit has.
-        """
-        messages = self.in_order()
+    def _earlier_answers(
+        self, messages: list[Report], tracks: int
+    ) -> list[tuple[float, Identification]]:
+        """The answers before the last, each with its time, from the messages up to that time."""
         count = self.listener.answers or min(_ANSWERS, 1 + _EARLIER_ANSWERS_IN_ALL // tracks)
         # The last place is that of the track's last answer, which may lie beyond what was kept.
         chosen = set(evenly_chosen(len(messages) + (not self.is_whole), count)[:-1])

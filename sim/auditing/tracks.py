@@ -89,7 +89,7 @@ class AuditedTrack(Summarised):
                 "We could not tell.",
                 what_was_tried(self.identification, messages, own, self.times),
             ]
-            if self._whole and not axis_misses(Messages.of(self._sample), own):
+            if self._whole and not axis_misses(self._reported, own):
                 tried.append("These messages cannot confirm that your track is their sensor's.")
         if all(map(is_masked, heard)):
             tried += [_MASKED, *self._limits]
@@ -97,6 +97,10 @@ class AuditedTrack(Summarised):
             tried.append("Each track was attacked alone, and together they give more away.")
         tried += [covers] * (self.coverage < 0.5)
         return Finding("inconclusive", " ".join([*tried, "A failed attack is no proof of safety."]))
+
+    @cached_property
+    def _scores(self) -> dict[str, Any]:
+        return answer_scores(self.identification, self.own, self.times)
 
     @cached_property
     def _leak(self) -> str | None:
@@ -117,11 +121,11 @@ class AuditedTrack(Summarised):
         # What is identified from masked messages is their noise.
         found = [each for each in answers if each.verdict == "identified"]
         answer = found[-1] if found and not any(map(is_masked, self.heard)) else None
-        return mismatch(self.own, answer, Messages.of(self._sample), self._whole)
+        return mismatch(self.own, answer, self._reported, self._whole)
 
-    @property
-    def _sample(self) -> list[Report]:
-        return sample(self.reports or [self.newest], MOST_HEARD)
+    @cached_property
+    def _reported(self) -> Messages:
+        return Messages.of(sample(self.reports or [self.newest], MOST_HEARD))
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -137,7 +141,7 @@ class AuditedTrack(Summarised):
             "own_track_mismatch": self._mismatch,
             "published": len(self.estimates),
             "coverage": self.coverage,
-            **answer_scores(self.identification, self.own, self.times),
+            **self._scores,
             "identification": self.identification.to_dict(),
         }
 
@@ -167,8 +171,7 @@ class PublishedOutcome:
     @cached_property
     def gravest_first(self) -> list[AuditedTrack]:
         def rank(track: AuditedTrack) -> tuple[bool, bool, float]:
-            error = answer_scores(track.identification, track.own, track.times)["rspe_m"]
-            is_open = track.finding.conclusion != "exposed"
+            is_open, error = track.finding.conclusion != "exposed", track._scores["rspe_m"]
             return is_open, track.own is None, np.inf if error is None else error
 
         return sorted(self.tracks, key=rank)
@@ -184,7 +187,7 @@ class PublishedOutcome:
 
     @property
     def rspe_m(self) -> float | None:
-        return self.gravest_first[0].summary()["rspe_m"]
+        return self.gravest_first[0]._scores["rspe_m"]
 
     @property
     def finding(self) -> Finding:

@@ -10,7 +10,7 @@ import simpy
 from sim.chain.channel import transmit
 from sim.chain.listening import Intercept, listening
 from sim.chain.publishing import Policy, publish_as_it_is
-from sim.chain.trackers import Tracker
+from sim.chain.trackers import Checked, OwnTracker, Tracker, built_in
 from sim.sampling import evenly_chosen
 from sim.settings.scenario import Link
 from sim.settings.scenario import Tracker as TrackerSettings
@@ -66,6 +66,15 @@ def windows(scans: Scans, tracker: TrackerSettings) -> Iterator[Scans]:
         yield scans.between(min(due - span, before), due)
 
 
+def tracker_of(
+    own: OwnTracker | None, settings: TrackerSettings, name: str, scans: Scans
+) -> Tracker:
+    """A fresh tracker for these scans: the user's own, or else the one that the settings name."""
+    return (
+        built_in(settings, name, len(scans)) if own is None else Checked(own, float(scans.times[0]))
+    )
+
+
 @dataclass(eq=False)
 class Exchange:
     """One play of the chain. Afterwards it holds all that was reported and overheard.
@@ -93,9 +102,8 @@ class Exchange:
         """Run until every scan is tracked and every message has landed and been answered."""
         clock = simpy.Environment(float(self.scans.times[0]))
         scanned, accepted, published, overheard = (simpy.Store(clock) for _ in range(4))
-        schedule = report_times(self.scans.times, self.link.tracker)
         clock.process(self._sonar(clock, scanned))
-        clock.process(self._tracker(schedule, scanned, accepted, progress))
+        clock.process(self._tracker(scanned, accepted, progress))
         clock.process(self._publisher(accepted, published))
         clock.process(self._channel(clock, published, overheard))
         clock.process(self._eavesdropper(clock, overheard))
@@ -107,13 +115,10 @@ class Exchange:
             yield scanned.put(index)
 
     def _tracker(
-        self,
-        schedule: Array,
-        scanned: simpy.Store,
-        accepted: simpy.Store,
-        progress: Progress | None,
+        self, scanned: simpy.Store, accepted: simpy.Store, progress: Progress | None
     ) -> Process:
         times, newest = self.scans.times, 0
+        schedule = report_times(times, self.link.tracker)
         for slot, window in enumerate(windows(self.scans, self.link.tracker)):
             while times[newest] < schedule[slot]:
                 newest = yield scanned.get()

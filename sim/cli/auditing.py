@@ -1,16 +1,13 @@
 """`audit`."""
 
 import argparse
-import json
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn
 
-from sim import audit, audit_published
+from sim import Run, audit, audit_published
 from sim.auditing.comparison import NOTE
-from sim.auditing.outcome import Outcome
 from sim.cli.options import (
     SEARCH_OPTIONS,
     bounds_from,
@@ -19,18 +16,20 @@ from sim.cli.options import (
     scans_from,
     sensor_from,
 )
-from sim.cli.output import complain, progress_bar, show, show_table
+from sim.cli.output import complain, progress_bar, show, show_json, show_table
 from sim.cli.own_tracker import tracker_from
-from sim.cli.reading import PACKING, report_reading_from
+from sim.cli.reading import PACKING, chosen, columns_from, report_reading_from
 from sim.cli.simulating import show_run
+from sim.cli.usage import Parser
+from sim.cli.usage.declaring import Options
 from sim.cli.usage.reading import add_report_reading
-from sim.outputs.advice import policy_table
-from sim.outputs.run_files import check_audit_folder, check_published_audit_folder, writing_audit
-from sim.outputs.summaries import track_facts
+from sim.outputs.run_files import check_audit_folder, write_audit
+from sim.outputs.summaries import policy_table, track_facts
 from sim.published import PublishedAudit
 from tracker import InputError, Report, check_fit, read_reports
 from tracker.errors import log
 from tracker.files.packed import name_of
+from tracker.files.tables.options import CHOICES
 from tracker.files.text import located, shown_name
 from tracker.models.sensor import BY_DETECTION, BY_SNR
 from tracker.wording.display import counted
@@ -40,22 +39,20 @@ _ONLY_WITH_SCANS = (
     *BY_DETECTION, *BY_SNR, "q2", "tracker", *_CHANNEL_OPTIONS, "own_ship_file", "bearings_from",
     "bearing_correction_deg",
 )  # fmt: skip
-_ONLY_WITH_PUBLISHED = (
-    "published_options",
-    "track",
-    "origin",
-    "time_offset_s",
-    "scan_period_s",
-    "mmsi",
-    "vessel_column",
-)
 _POSITION_ROLES = ("time", "date", "east", "north", "latitude", "longitude", "vessel")
+_POSITION_OPTIONS = (
+    "start",
+    "end",
+    "sensor_astern_m",
+    *CHOICES.keys() - {"bearing_unit"},
+    *PACKING,
+)
 _MOST_SHOWN = 12
 
 
 def audit_command(options: argparse.Namespace) -> None:
     has_reports = options.published is not None
-    for name in _ONLY_WITH_SCANS if has_reports else _ONLY_WITH_PUBLISHED:
+    for name in _ONLY_WITH_SCANS if has_reports else options.only_with_published:
         if getattr(options, name) is not None:
             raise InputError(
                 f"--{name.replace('_', '-')} is given, but applies only "
@@ -63,20 +60,29 @@ def audit_command(options: argparse.Namespace) -> None:
             )
     name = name_of(options.file)
     folder = Path(options.out or Path("out", f"{name}-audit"))
-    (_audit_published if has_reports else _audit_scans)(options, name, folder)
+    reads = [options.file, *[options.published] * has_reports]
+    check_audit_folder(folder, reads, has_reports)
+    outcome = _of_published(options, name) if has_reports else _of_scans(options, name, folder)
+    write_audit(outcome, folder, reads)
+    if options.json:
+        show_json(outcome.summary())
+        return
+    if isinstance(outcome, Run):
+        show_run(outcome, folder / "audit.html", False)
+    else:
+        _show_published(outcome, folder / "audit.html")
+    comparison = outcome.comparison
+    if table := policy_table(comparison):
+        show_table("What each policy would have done", table, NOTE)
+    command = comparison.command(outcome.source)
+    show("recommended", {"advice": comparison.reason, "command": command})
 
 
-def _audit_scans(options: argparse.Namespace, name: str, folder: Path) -> None:
-    from sim.outputs.plots.audit_page import write_audit_page
-
-    changes = {f"tracker.{name}": getattr(options, name) for name in SEARCH_OPTIONS}
-    changes |= {
-        f"channel.{name}": value
-        for name in _CHANNEL_OPTIONS
-        if (value := getattr(options, name)) is not None
-    }
+def _of_scans(options: argparse.Namespace, name: str, folder: Path) -> Run:
+    changes = {f"tracker.{key}": value for key, value in chosen(options, SEARCH_OPTIONS).items()}
+    changes |= {f"channel.{key}": value for key, value in chosen(options, _CHANNEL_OPTIONS).items()}
+    changes |= changes_from(options)
     check_sensor(options)
-    check_audit_folder(folder, [options.file])
     own = tracker_from(options)
     scans = scans_from(options.file, options)
     with located(shown_name(options.file)), progress_bar("window") as progress:
@@ -85,62 +91,24 @@ def _audit_scans(options: argparse.Namespace, name: str, folder: Path) -> None:
             complain("sensor", f"{options.file}: {used}")
         elif used:
             show(options.file, {"sensor": used})
-        outcome = audit(
-            scans,
-            sensor,
-            name=name,
-            changes=changes | changes_from(options),
-            tracker=own,
-            progress=progress,
-        )
+        outcome = audit(scans, sensor, name=name, changes=changes, tracker=own, progress=progress)
     _warn_of_fit(outcome, options)
-    if _sent_as_made(outcome):
-        outcome = replace(outcome, source=(str(folder / "intercepts.jsonl"),))
-    with writing_audit(outcome, folder, [options.file]) as page:
-        write_audit_page(outcome, page)
-    show_run(outcome, folder / "audit.html", options.json)
-    if not options.json:
-        _show_advice(outcome)
+    # Only the tracker's own reports are fit to be masked, so only then are the intercepts named.
+    if outcome.sent is None and outcome.settings.get("channel", {}).keys() <= {"matrix", "frame"}:
+        return replace(outcome, source=(str(folder / "intercepts.jsonl"),))
+    return outcome
 
 
-def _warn_of_fit(outcome: Outcome, options: argparse.Namespace) -> None:
+def _warn_of_fit(outcome: Run, options: argparse.Namespace) -> None:
     """Say what is wrong with the fit of our own tracker's last window, if anything is."""
     if outcome.own_tracker is None and outcome.reports and (last := outcome.reports[-1]).warnings:
         window = outcome.scans.between(*last.times[[0, -1]])
-        for finding in check_fit(
-            last, window, outcome.sensor, bounds=bounds_from(options)
-        ).findings:
+        check = check_fit(last, window, outcome.sensor, bounds=bounds_from(options))
+        for finding in check.findings:
             log.warning("%s: %s", options.file, finding)
 
 
-def _sent_as_made(outcome: Outcome) -> bool:
-    """Whether the intercepts are the tracker's own reports, and so fit to be masked."""
-    changes = outcome.settings.get("channel", {}).keys() - {"matrix", "frame"}
-    return outcome.sent is None and not changes
-
-
-def _show_advice(outcome: Outcome | PublishedAudit) -> None:
-    comparison = outcome.comparison
-    if table := policy_table(comparison):
-        show_table("What each policy would have done", table, NOTE)
-    show(
-        "recommended", {"advice": comparison.reason, "command": comparison.command(outcome.source)}
-    )
-
-
-def _audit_published(options: argparse.Namespace, name: str, folder: Path) -> None:
-    check_published_audit_folder(folder, [options.file, options.published])
-    passed_on = (
-        "track",
-        "origin",
-        "start",
-        "end",
-        "decimal",
-        "date_order",
-        "time_unit",
-        "position_unit",
-        *PACKING,
-    )
+def _of_published(options: argparse.Namespace, name: str) -> PublishedAudit:
     period = options.scan_period_s
     told = {} if period is None else {"eavesdropper.scan_period_s": period}
     with progress_bar("track") as progress:
@@ -148,42 +116,27 @@ def _audit_published(options: argparse.Namespace, name: str, folder: Path) -> No
             options.file,
             _published_reports(options),
             name=name,
-            time_offset_s=options.time_offset_s or 0.0,
-            sensor_astern_m=options.sensor_astern_m,
             vessel=options.mmsi or options.own_ship,
             changes=told | changes_from(options),
             progress=progress,
-            columns={
-                role: title
-                for role in _POSITION_ROLES
-                if (title := getattr(options, f"{role}_column"))
-            },
-            **{option: getattr(options, option) for option in passed_on},
+            columns=columns_from(options, _POSITION_ROLES),
+            **chosen(options, ("track", "origin", "time_offset_s", *_POSITION_OPTIONS)),
         )
     source = (options.published, *shlex.split(options.published_options or ""))
-    outcome = replace(outcome, files=[options.file, options.published], source=source)
-    outcome.save(folder)
-    if options.json:
-        print(json.dumps(outcome.summary(), allow_nan=False))
-    else:
-        _show_published(outcome, folder / "audit.html")
-        _show_advice(outcome)
-
-
-class _ReadingParser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"--published-options: {message} (see backbearing identify --help)")
+    return replace(outcome, source=source)
 
 
 def _published_reports(options: argparse.Namespace) -> Iterator[Report]:
     """The two files have reading options of the same names, so this one's come in one text."""
-    parser = _ReadingParser(add_help=False)
-    add_report_reading(parser)
-    try:
-        words = shlex.split(options.published_options or "")
-    except ValueError as error:
-        parser.error(str(error))
-    reading = report_reading_from(parser.parse_args(words))
+    parser = Parser("backbearing identify", add_help=False)
+    add_report_reading(Options(parser))
+    with located("--published-options"):
+        try:
+            words = shlex.split(options.published_options or "")
+        except ValueError as error:
+            parser.error(str(error))
+        parsed = parser.parse_args(words)
+    reading = report_reading_from(parsed)
     try:
         yield from read_reports(
             options.published, **{name: getattr(reading, name) for name in reading.given()}

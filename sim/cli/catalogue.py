@@ -1,12 +1,11 @@
 """`list` and `new`."""
 
 import argparse
-import json
 import os
 import tomllib
 from pathlib import Path
 
-from sim.cli.output import show
+from sim.cli.output import show, show_json
 from sim.settings.bundled import KINDS, bundled_kind, bundled_names, bundled_text
 from sim.settings.commented import commented
 from tracker.errors import InputError, quoted, suggestion
@@ -22,7 +21,7 @@ def list_command(options: argparse.Namespace) -> None:
         for name in bundled_names(kind):
             about = tomllib.loads(bundled_text(kind, name))["description"]
             if options.json:
-                print(json.dumps({"kind": word, "name": name, "description": about}))
+                show_json({"kind": word, "name": name, "description": about})
             else:
                 print(f"  {name:<{width}}  {about.partition('. ')[0].rstrip('.')}.")
     if not options.json:
@@ -47,6 +46,6 @@ def new_command(options: argparse.Namespace) -> None:
     place = os.path.join(os.curdir, path) if str(path).startswith("-") else str(path)
     how = command_line(["backbearing", command, place])
     if options.json:
-        print(json.dumps({"kind": word, "name": name, "file": str(path), "command": how}))
+        show_json({"kind": word, "name": name, "file": str(path), "command": how})
     else:
         show(f"{path}: a copy of the {word} {name}", {"edit it, then": how})

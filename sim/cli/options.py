@@ -5,9 +5,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sim.cli.reading import read_scan_file
-from tracker import Scans, SearchBounds, Sensor
+from sim.cli.reading import PACKING, chosen, columns_from
+from sim.cli.usage.reading import COLUMN_ROLES
+from tracker import Scans, SearchBounds, Sensor, read_scans
 from tracker.errors import log
+from tracker.files.tables.options import CHOICES
 from tracker.files.text import shown_name
 from tracker.geometry import TWO_PI
 from tracker.mlpda.calibration import calibrate, given_sensor
@@ -15,6 +17,10 @@ from tracker.models.sensor import BY_DETECTION, BY_SNR
 from tracker.wording.display import counted
 
 SEARCH_OPTIONS = ("min_range_m", "max_range_m", "max_speed_m_s", "false_track_probability")
+_SCAN_OPTIONS = (
+    "start", "end", *CHOICES, "own_ship", "sensor", "own_ship_file", "sensor_astern_m",
+    "bearings_from", "bearing_correction_deg", "keep_wild_fixes", *PACKING,
+)  # fmt: skip
 
 
 def changes_from(options: argparse.Namespace) -> dict[str, Any]:
@@ -34,7 +40,9 @@ def bounds_from(options: argparse.Namespace) -> SearchBounds:
 
 
 def scans_from(path: str, options: argparse.Namespace) -> Scans:
-    scans, source = read_scan_file(path, options), shown_name(path)
+    """The scans in a file, or on standard input if its name is "-"."""
+    columns, source = columns_from(options, COLUMN_ROLES), shown_name(path)
+    scans = read_scans(path, columns=columns, **chosen(options, _SCAN_OPTIONS))
     first, width = Sensor(1, sector_deg=options.sector_deg or (0, 360)).sector
     if outside := int(((scans.bearings - first) % TWO_PI > width + 0.05).sum()):
         log.warning("%s: it has %s outside the sector given", source, counted(outside, "bearing"))
@@ -82,5 +90,4 @@ def _as_options(options: argparse.Namespace, sensor: Sensor, how: str) -> str | 
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:
-    values = {name: getattr(options, name) for name in BY_DETECTION + BY_SNR}
-    return {name: value for name, value in values.items() if value is not None}
+    return chosen(options, BY_DETECTION + BY_SNR)

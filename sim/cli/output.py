@@ -1,5 +1,6 @@
 """What the commands print: results on standard output, all else on standard error."""
 
+import json
 import logging
 import sys
 import textwrap
@@ -40,6 +41,10 @@ def show(title: str, rows: Mapping[str, object]) -> None:
     lines = [printable(title)]
     lines += [f"  {name:<17} {printable(str(value))}" for name, value in rows.items() if value]
     print("\n".join(lines), flush=True)
+
+
+def show_json(record: object) -> None:
+    print(json.dumps(record, allow_nan=False), flush=True)
 
 
 def show_table(title: str, rows: list[list[str]], note: str) -> None:

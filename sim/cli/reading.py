@@ -4,38 +4,33 @@ import argparse
 import csv
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from sim.cli.usage.reading import COLUMN_ROLES, COVARIANCE_ROLES, TRACK_COLUMN_ROLES
-from tracker import InputError, Scans, read_scans
+from sim.cli.usage.reading import COVARIANCE_ROLES, TRACK_COLUMN_ROLES
+from tracker import InputError
 from tracker.files.report_files import UNNAMED, live_reports, whole_reports
 from tracker.files.reports import Heard
-from tracker.files.tables.options import CHOICES
 from tracker.files.text import open_binary
 from tracker.files.tracks.options import ARRAY_ROLES, TRACK_CHOICES, TrackOptions
 from tracker.wording.display import counted
 
 PACKING = ("sheet", "zip_member")
-_SCAN_OPTIONS = (
-    "start", "end", *CHOICES, "own_ship", "sensor", "own_ship_file", "sensor_astern_m",
-    "bearings_from", "bearing_correction_deg", "keep_wild_fixes", *PACKING,
-)  # fmt: skip
 
 
-def read_scan_file(path: str, options: argparse.Namespace) -> Scans:
-    """The scans in a file, or on standard input if its name is "-"."""
-    columns = {
-        role: title for role in COLUMN_ROLES if (title := getattr(options, f"{role}_column"))
-    }
-    given = {name: getattr(options, name) for name in _SCAN_OPTIONS}
-    return read_scans(path, columns=columns, **given)
+def chosen(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of some options that have a value."""
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def columns_from(options: argparse.Namespace, roles: Iterable[str]) -> dict[str, Any]:
+    return {role: title for role in roles if (title := getattr(options, f"{role}_column"))}
 
 
 def report_reading_from(options: argparse.Namespace) -> TrackOptions:
-    columns = {role: getattr(options, f"{role}_column") for role in TRACK_COLUMN_ROLES}
+    columns = columns_from(options, TRACK_COLUMN_ROLES)
     if options.covariance_columns is not None:
         titles = next(csv.reader([options.covariance_columns.replace("\n", " ")]), [])
         if len(titles) != len(COVARIANCE_ROLES):
@@ -43,12 +38,12 @@ def report_reading_from(options: argparse.Namespace) -> TrackOptions:
                 f"--covariance-columns has {counted(len(titles), 'header')}; expected one for each "
                 "of " + ",".join(COVARIANCE_ROLES)
             )
-        columns |= zip(COVARIANCE_ROLES, titles, strict=True)
-    return TrackOptions(
-        {role: title for role, title in columns.items() if title},
-        arrays={role: name for role in ARRAY_ROLES if (name := getattr(options, f"{role}_array"))},
-        **{name: getattr(options, name) for name in ("state_order", *TRACK_CHOICES, *PACKING)},
-    )
+        columns |= {
+            role: title for role, title in zip(COVARIANCE_ROLES, titles, strict=True) if title
+        }
+    arrays = {role: name for role in ARRAY_ROLES if (name := getattr(options, f"{role}_array"))}
+    given = chosen(options, ("state_order", *TRACK_CHOICES, *PACKING))
+    return TrackOptions(columns, arrays=arrays, **given)
 
 
 def reports_in(

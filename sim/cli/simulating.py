@@ -1,12 +1,11 @@
 """`run`, `study` and `replay`."""
 
 import argparse
-import json
 from pathlib import Path
 
 from sim import Run, StudyResults, load_scenario, replay, run, study
 from sim.cli.options import changes_from
-from sim.cli.output import progress_bar, show
+from sim.cli.output import progress_bar, show, show_json
 from sim.cli.own_tracker import tracker_from
 from sim.outputs.run_files import check_run_folder
 from sim.outputs.summaries import run_facts
@@ -16,7 +15,7 @@ from sim.studies.record import read_record, study_folder
 
 def show_run(outcome: Run, written: Path, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(outcome.summary(), allow_nan=False))
+        show_json(outcome.summary())
     else:
         show(
             f"{outcome.name}, seed {outcome.settings['seed']}",
@@ -68,6 +67,6 @@ def study_command(options: argparse.Namespace) -> None:
     written = {"trials": str(rows), "report": str(rows.with_name("report.html"))}
     results = StudyResults(rows)
     if options.json:
-        print(json.dumps(written | {"finding": results.finding, "crossings": results.crossings()}))
+        show_json(written | {"finding": results.finding, "crossings": results.crossings()})
     else:
         show(options.study, {"finding": results.finding} | written)

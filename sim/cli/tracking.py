@@ -1,7 +1,6 @@
 """`track`."""
 
 import argparse
-import json
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -14,7 +13,7 @@ from sim.cli.options import (
     scans_from,
     sensor_from,
 )
-from sim.cli.output import bar_options, complain, show
+from sim.cli.output import bar_options, complain, show, show_json
 from sim.outputs.wording import range_interval, search_limits, warnings_of
 from tracker import FitCheck, Report, Scans, SearchBounds, Sensor, check_fit, ml_pda
 from tracker.errors import InputError, log
@@ -60,7 +59,7 @@ def track_command(options: argparse.Namespace) -> None:
             for finding in check.findings:
                 log.warning("%s: %s", source, finding)
             record = {**report.to_dict(), "warnings": list(report.warnings), "target": target}
-            print(json.dumps(record, allow_nan=False), flush=True)
+            show_json(record)
         else:
             _show(scans, report, check, target, used, **search)
         if options.plot and len(plotted) < _MOST_PLOTTED:

@@ -1,13 +1,13 @@
 """The files that a run or an audit leaves in its folder."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from sim.auditing.outcome import Outcome
 from sim.auditing.tracks import PublishedOutcome
+from sim.chain.listening import Intercept
 from sim.outputs.ownership import check_folder, replacing_set
 from tracker.files.csv_files import scans_as_csv
 from tracker.files.text import PathLike, write_text
@@ -24,8 +24,9 @@ def check_run_folder(folder: Path, settings: Mapping[str, Any], animate: bool) -
     )
 
 
-def check_audit_folder(folder: Path, reads: Iterable[PathLike]) -> None:
-    check_folder(folder, _OWNER, ["audit.html", *_MESSAGES], reads)
+def check_audit_folder(folder: Path, reads: Iterable[PathLike], is_published: bool) -> None:
+    """An audit of what was published writes no copy of the messages."""
+    check_folder(folder, _OWNER, ["audit.html", *_MESSAGES[is_published:]], reads)
 
 
 def write_run(outcome: Outcome, folder: Path, animate: bool) -> None:
@@ -47,27 +48,12 @@ def write_messages(outcome: Outcome, folder: Path) -> None:
         _write_messages(outcome, scratch)
 
 
-@contextmanager
-def writing_audit(outcome: Outcome, folder: Path, reads: Iterable[PathLike]) -> Iterator[Path]:
-    """Where to write an audit's page, which then enters the folder along with its messages."""
+def write_audit(audit: Outcome | PublishedOutcome, folder: Path, reads: Iterable[PathLike]) -> None:
+    from sim.outputs.plots.audit_page import write_audit_page
+
     with replacing_set(folder, _OWNER, reads) as scratch:
-        _write_messages(outcome, scratch)
-        yield scratch / "audit.html"
-
-
-def write_published_audit(audit: PublishedOutcome, folder: Path) -> None:
-    from sim.outputs.plots.audit_page import write_published_page
-
-    with replacing_set(folder, _OWNER, audit.files) as scratch:
-        answers = "".join(track.identification.to_json() + "\n" for track in audit.tracks)
-        write_text(scratch / "identifications.jsonl", answers)
-        summary = json.dumps(audit.summary(), indent=2, allow_nan=False)
-        write_text(scratch / "summary.json", summary + "\n")
-        write_published_page(audit, scratch / "audit.html")
-
-
-def check_published_audit_folder(folder: Path, reads: Iterable[PathLike]) -> None:
-    check_folder(folder, _OWNER, ["audit.html", "identifications.jsonl", "summary.json"], reads)
+        _write_messages(audit, scratch)
+        write_audit_page(audit, scratch / "audit.html")
 
 
 def _files_read(settings: Mapping[str, Any]) -> list[str]:
@@ -75,19 +61,21 @@ def _files_read(settings: Mapping[str, Any]) -> list[str]:
     return [vessel["file"] for vessel in vessels if vessel.get("file")]
 
 
-def _write_messages(outcome: Outcome, folder: Path) -> None:
-    answers = (
-        each.identification.to_dict()
-        | {"intercept_time_s": each.time, "rspe_m": outcome.error_of(each.identification)}
-        for each in outcome.intercepts
-    )
-    _write_lines(folder / "intercepts.jsonl", (each.message for each in outcome.intercepts))
-    _write_lines(
-        folder / "identifications.jsonl", (json.dumps(a, allow_nan=False) for a in answers)
-    )
-    _write_lines(
-        folder / "summary.json", [json.dumps(outcome.summary(), indent=2, allow_nan=False)]
-    )
+def _write_messages(outcome: Outcome | PublishedOutcome, folder: Path) -> None:
+    if isinstance(outcome, Outcome):
+        _write_lines(folder / "intercepts.jsonl", (each.message for each in outcome.intercepts))
+        answers = (_answer_line(outcome, each) for each in outcome.intercepts)
+    else:
+        answers = (track.identification.to_json() for track in outcome.tracks)
+    _write_lines(folder / "identifications.jsonl", answers)
+    summary = json.dumps(outcome.summary(), indent=2, allow_nan=False)
+    _write_lines(folder / "summary.json", [summary])
+
+
+def _answer_line(run: Outcome, intercept: Intercept) -> str:
+    answer = intercept.identification
+    stamp = {"intercept_time_s": intercept.time, "rspe_m": run.error_of(answer)}
+    return json.dumps(answer.to_dict() | stamp, allow_nan=False)
 
 
 def _write_lines(path: Path, lines: Iterable[str]) -> None:

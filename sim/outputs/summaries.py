@@ -3,6 +3,7 @@
 import numpy as np
 
 from eavesdropper import Identification
+from sim.auditing.comparison import Comparison
 from sim.auditing.link import policy_effect
 from sim.auditing.outcome import Outcome
 from sim.auditing.scoring import position_error, radius_holds
@@ -179,7 +180,7 @@ def _hints(run: Outcome) -> str:
 
 
 def track_facts(track: AuditedTrack) -> dict[str, object]:
-    answer, scores = track.identification, track.summary()
+    answer, scores = track.identification, track._scores
     miss = scores["line_of_sight_miss_m"]
     return {
         "conclusion": track.finding,
@@ -196,3 +197,24 @@ def published_facts(audit: PublishedOutcome) -> dict[str, object]:
     name = "gravest track" if len(audit.tracks) > 1 else "track"
     heard = f"{gravest.identification.track}, {counted(len(gravest.estimates), 'report')}"
     return {name: heard, **track_facts(gravest)}
+
+
+def policy_table(comparison: Comparison) -> list[list[str]]:
+    """A header, then a row for each policy; nothing if none was tried."""
+
+    def degrees(angle: float | None) -> str:
+        return "-" if angle is None else f"{angle:.2g}°" if angle >= 0.01 else "under 0.01°"
+
+    header = ["policy", "sends", "moves target", "stated error", "ellipse misses", "scatter misses"]
+    rows = [
+        [
+            trial.policy,
+            f"{trial.sent:.0%}",
+            metres(trial.shift_m).replace("under 1 mm", "0 m"),
+            metres(trial.stated_m),
+            degrees(trial.ellipse_miss_deg),
+            degrees(trial.scatter_miss_deg),
+        ]
+        for trial in comparison.trials
+    ]
+    return [header, *rows] if rows else []

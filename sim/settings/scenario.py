@@ -11,7 +11,15 @@ from eavesdropper import Eavesdropper
 from sim.settings.plain import plain_changes
 from sim.settings.sonar import Sonar, redescribed
 from sim.settings.sources import Source, label_of, load_table
-from sim.settings.tables import Pair, Period, Section, assign, flattened, nested, validated
+from sim.settings.tables import (
+    Pair,
+    Period,
+    Section,
+    assigned,
+    flattened,
+    nested,
+    validated,
+)
 from tracker import InputError, Protector, SearchBounds
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located
@@ -299,8 +307,7 @@ def _built(
         table["sonar"] = redescribed(
             table["sonar"], {key.removeprefix("sonar.") for key in changes}
         )
-    for key, value in changes.items():
-        assign(table, key, value)
+    assigned(table, changes)
     for name in ("platform", "target"):
         vessel = table.get(name)
         if isinstance(vessel, dict) and isinstance(vessel.get("file"), str):

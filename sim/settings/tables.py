@@ -85,11 +85,8 @@ def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def nested(table: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys as nested tables."""
-    whole: dict[str, Any] = {}
     # A list must be in place before a key such as turns.0.time_s can reach into it.
-    for key, value in sorted(flattened(table).items(), key=lambda item: item[0].count(".")):
-        assign(whole, key, value)
-    return whole
+    return assigned({}, dict(sorted(flattened(table).items(), key=lambda item: item[0].count("."))))
 
 
 def assign(table: Any, key: str, value: Any) -> None:
@@ -107,6 +104,13 @@ def assign(table: Any, key: str, value: Any) -> None:
             table[place] = value
         else:
             table = table[place] if isinstance(table, list) else table.setdefault(place, {})
+
+
+def assigned(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The same table, once each dotted key is set in it."""
+    for key, value in changes.items():
+        assign(table, key, value)
+    return table
 
 
 def validated(model: type[AnySection], table: Mapping[str, Any]) -> AnySection:

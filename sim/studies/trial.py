@@ -14,9 +14,7 @@ from sim.running import Run, simulate
 from sim.settings.scenario import Scenario
 from sim.studies.packing import unpack
 from sim.studies.source import DIGEST, versions
-from sim.world.truth import build_world
 from tracker.errors import log, printable
-from tracker.files.text import located
 
 # The results in the first version of trials.csv. Later ones follow, so these keep their places.
 FIRST_COLUMNS = (
@@ -48,9 +46,7 @@ def run_scenario(scenario: Scenario, tracker: bytes | None) -> Run:
         scenario = scenario.changed({"eavesdropper.answers": _ANSWERS})
     # One thread keeps workers off each other's cores, and keeps every sum in one order.
     with _THREADS.limit(limits=1):
-        with located(scenario.name):
-            world = build_world(scenario)
-        return simulate(scenario, world, unpack(tracker), ration=_ration)
+        return simulate(scenario, scenario.name, unpack(tracker), ration=_ration)
 
 
 def _ration(intercepts: int) -> int:

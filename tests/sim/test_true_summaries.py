@@ -5,11 +5,12 @@ from dataclasses import replace
 import pytest
 
 import sim
-from sim.auditing.link import link_of, policy_effect
+from sim.auditing.link import policy_effect
 from sim.outputs.answer_rows import answer_facts
 from sim.outputs.plots.run_page import write_run_page
 from sim.outputs.summaries import run_facts
 from sim.outputs.wording import headline, range_interval
+from sim.settings.scenario import Link
 from tracker import SearchBounds
 from tracker.wording.choices import POLICIES
 
@@ -34,7 +35,7 @@ def test_the_mask_is_named_wherever_the_outcome_is(tmp_path):
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_every_policy_has_its_words(name):
-    assert len(policy_effect(link_of({"policy": {"name": name}})).split()) > 3
+    assert len(policy_effect(Link(policy={"name": name})).split()) > 3
 
 
 def test_a_plain_run_blames_nothing():

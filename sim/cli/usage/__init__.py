@@ -9,7 +9,7 @@ from sim.cli.usage.simulations import add_catalogue, add_simulations
 from tracker.errors import InputError
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
@@ -27,7 +27,7 @@ class _Version(argparse.Action):
 @cache
 def build_parser() -> argparse.ArgumentParser:
     """Its result's `command` names the function to call, or is None if no command was given."""
-    parser = _Parser(
+    parser = Parser(
         prog="backbearing",
         description="What does a tracker give away about its own position when it "
         "publishes a track?",

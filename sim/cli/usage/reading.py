@@ -1,9 +1,8 @@
 """The options that say how a file is read."""
 
-import argparse
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from sim.cli.usage.declaring import Options
 from tracker.files.tables.headers import TRACK_ROLES, column_option
 from tracker.files.tables.options import CHOICES
 from tracker.files.tracks.options import ARRAY_ROLES, TRACK_CHOICES
@@ -34,76 +33,69 @@ _CHOICE_HELP = {
 }
 
 
-def add_scan_reading(parser: argparse.ArgumentParser) -> None:
+def add_scan_reading(command: Options) -> None:
     """What a file of bearings may leave open."""
-    add = parser.add_argument_group(
-        "reading", "A column is given by its header, or its number from 1."
-    ).add_argument
+    add = command.group("reading", "A column is given by its header, or its number from 1.")
     add(
-        "--from",
+        "--from T",
+        "first time to use: seconds, a time of day, or ISO 8601 (UTC by default)",
         dest="start",
-        metavar="T",
-        help="first time to use: seconds, a time of day, or ISO 8601 (UTC by default)",
     )
-    add("--to", dest="end", metavar="T", help="last time to use")
+    add("--to T", "last time to use", dest="end")
     for role in COLUMN_ROLES:
-        add(f"--{role}-column", metavar="HEADER", help=f"the CSV column with the {role}")
+        add(f"--{role}-column HEADER", f"the CSV column with the {role}")
     _add_choices(add, CHOICES)
-    add("--own-ship", metavar="NAME", help="whose bearings to take from a Replay file")
-    add("--sensor", metavar="NAME", help="which sensor's bearings to take from a Replay file")
+    add("--own-ship NAME", "whose bearings to take from a Replay file")
+    add("--sensor NAME", "which sensor's bearings to take from a Replay file")
     add(
-        "--own-ship-file",
-        metavar="FILE",
-        help="the own ship's track, as CSV, GPX, NMEA or .rep (default: a .rep beside the .dsf)",
+        "--own-ship-file FILE",
+        "the own ship's track, as CSV, GPX, NMEA or .rep (default: a .rep beside the .dsf)",
     )
     add(
-        "--sensor-astern-m",
-        type=float,
+        "--sensor-astern-m D",
+        "the sensor follows this far behind the logged positions, on the ship's own path",
+        float,
         default=0.0,
-        metavar="D",
-        help="the sensor follows this far behind the logged positions, on the ship's own path",
     )
     add(
         "--bearings-from",
-        choices=BEARINGS_FROM,
-        help="clockwise from north (the default), anticlockwise from east, or clockwise from the "
+        "clockwise from north (the default), anticlockwise from east, or clockwise from the "
         "heading column",
+        choices=BEARINGS_FROM,
     )
     add(
-        "--bearing-correction-deg",
-        type=float,
-        metavar="A",
-        help="added clockwise to every bearing, as for magnetic variation or a misaligned array",
+        "--bearing-correction-deg A",
+        "added clockwise to every bearing, as for magnetic variation or a misaligned array",
+        float,
     )
-    add("--keep-wild-fixes", action="store_true", help="take every position as it is logged")
+    add("--keep-wild-fixes", "take every position as it is logged")
 
 
-def add_report_reading(parser: argparse.ArgumentParser) -> None:
+def add_report_reading(command: Options) -> None:
     """What a track file or a file of arrays may leave open."""
-    add = parser.add_argument_group(
+    add = command.group(
         "reading", "For a track file, .mat or .npz. A message names any that is needed."
-    ).add_argument
+    )
     for role in TRACK_COLUMN_ROLES:
-        add(column_option(role), metavar="HEADER", help=f"the CSV column with the {role}")
+        add(f"{column_option(role)} HEADER", f"the CSV column with the {role}")
     add(
-        "--covariance-columns",
-        metavar="HEADERS",
-        help=f"those of {','.join(COVARIANCE_ROLES)}, with commas; leave a missing one empty",
+        "--covariance-columns HEADERS",
+        f"those of {','.join(COVARIANCE_ROLES)}, with commas; leave a missing one empty",
     )
     for role in ARRAY_ROLES:
-        add(f"--{role}-array", metavar="NAME", help=f"the array with the {role}")
-    add("--state-order", metavar="NAMES", help="of the tracker's state, such as x,vx,y,vy")
+        add(f"--{role}-array NAME", f"the array with the {role}")
+    add("--state-order NAMES", "of the tracker's state, such as x,vx,y,vy")
     _add_choices(add, TRACK_CHOICES)
 
 
-def _add_choices(add: Any, choices: Mapping[str, Sequence[str]]) -> None:
+def _add_choices(add: Options, choices: Mapping[str, Sequence[str]]) -> None:
     """The options that every table has."""
     for name, among in choices.items():
         add(
             "--" + name.replace("_", "-"),
+            _CHOICE_HELP.get(name, "replaces the header's unit"),
             choices=among,
             metavar="MARK" if name == "decimal" else None,
-            help=_CHOICE_HELP.get(name, "replaces the header's unit"),
         )
-    add("--sheet", metavar="NAME", help="which to read, of a workbook that has several")
-    add("--zip-member", metavar="NAME", help="which file to read, of a zip that has several")
+    add("--sheet NAME", "which to read, of a workbook that has several")
+    add("--zip-member NAME", "which file to read, of a zip that has several")

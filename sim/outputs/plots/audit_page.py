@@ -5,22 +5,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from eavesdropper import Identification
 from sim.auditing.comparison import NOTE
 from sim.auditing.conclusion import RULE, Finding
 from sim.auditing.outcome import Outcome
 from sim.auditing.tracks import AuditedTrack, PublishedOutcome
-from sim.outputs.advice import policy_table
 from sim.outputs.geometry import course_and_speed, motion_95
-from sim.outputs.player.markup import player_of
-from sim.outputs.player.streams import stream_of_run, stream_of_track
+from sim.outputs.player.streams import Stream, stream_of_run, stream_of_track
 from sim.outputs.plots.page import Part, settings_part, write_page
 from sim.outputs.plots.records import residuals_figure
 from sim.outputs.plots.style import as_png
+from sim.outputs.summaries import policy_table
 from sim.outputs.terms import AUDIT_TERMS
 from sim.outputs.wording import clipped
+from sim.settings.plain import without_none
 from tracker import Report
 from tracker.files.dates import DAY_S, moment
 from tracker.geometry import Array, path_positions
@@ -28,16 +27,38 @@ from tracker.geometry.projection import Origin
 from tracker.wording.units import KNOT, metres
 
 _MOST_PLAYED, _MOST_LISTED = 12, 500
-_RULE = Part("How the conclusion is reached", [RULE])
-_TERMS = Part("Terms", terms=AUDIT_TERMS)
 _RESIDUALS = (
     "Each scan's nearest bearing against the last report's track. A pattern means that the target "
     "did not hold one course and speed, or that the noise is misjudged."
 )
 
 
-def write_audit_page(run: Outcome, path: Path) -> None:
-    facts = _facts(run.finding, run.summary()) | _target(next(reversed(run.accepted_reports), None))
+# What is a kind of audit's own on its page: the lead, the facts, the first parts, and the streams.
+_Head = tuple[str, dict[str, str], list[Part], list[Stream]]
+
+
+def write_audit_page(audit: Outcome | PublishedOutcome, path: Path) -> None:
+    settings, comparison = audit.settings, audit.comparison
+    if isinstance(audit, Outcome):
+        lead, facts, parts, streams = _of_scans(audit)
+        settings = settings | {"sensor": without_none(asdict(audit.sensor))}
+    else:
+        lead, facts, parts, streams = _of_published(audit)
+    if table := policy_table(comparison):
+        parts.append(Part("What each policy would have done", [NOTE], table=table))
+    parts += [
+        Part(
+            "What to publish", [comparison.reason], command=comparison.command(audit.source) or ""
+        ),
+        Part("How the conclusion is reached", [RULE]),
+        Part("Terms", terms=AUDIT_TERMS),
+        settings_part(settings),
+    ]
+    write_page(path, f"Audit: {audit.name}", lead, facts, parts, streams=streams)
+
+
+def _of_scans(run: Outcome) -> _Head:
+    facts = _facts(run.finding, run.summary(), next(reversed(run.accepted_reports), None))
     facts["reports published"] = f"{len(run.published):,} of {run.windows:,}"
     if len(run.intercepts) < len(run.published):
         facts["overheard"] = f"{len(run.intercepts):,}"
@@ -47,22 +68,16 @@ def write_audit_page(run: Outcome, path: Path) -> None:
     if run.reports:
         notes = [_RESIDUALS, *filter(None, [clipped(run.reports[-1].reason or "", 1000)])]
         parts.append(Part("Bearing residuals", notes, [as_png(residuals_figure(run), dpi=150)]))
-    sensor = {key: value for key, value in asdict(run.sensor).items() if value is not None}
-    parts += [
-        *_in_degrees(run.identification, run.scans.waypoints, run.scans.origin),
-        *_advice(run),
-        _RULE,
-        _TERMS,
-        settings_part(tomli_w.dumps({**run.settings, "sensor": sensor})),
-    ]
-    player = player_of([stream_of_run(run)])
-    write_page(path, f"Audit: {run.name}", run.finding.reason, facts, parts, player=player)
+    parts += _in_degrees(run.identification, run.scans.waypoints, run.scans.origin)
+    return run.finding.reason, facts, parts, [stream_of_run(run)]
 
 
-def write_published_page(audit: PublishedOutcome, path: Path) -> None:
+def _of_published(audit: PublishedOutcome) -> _Head:
     tracks = audit.gravest_first
     gravest, lead = tracks[0], audit.finding.reason
-    facts = _track_facts(gravest) | {"reports": f"{len(gravest.estimates):,}"}
+    facts = _facts(gravest.finding, gravest._scores, gravest.newest) | {
+        "reports": f"{len(gravest.estimates):,}"
+    }
     parts = []
     if len(tracks) > 1:
         name = clipped(audit.identification.track)
@@ -77,15 +92,13 @@ def write_published_page(audit: PublishedOutcome, path: Path) -> None:
         which = f": {clipped(answer.track)}" * (len(tracks) > 1)
         if track.own is not None:
             parts += _in_degrees(answer, track.own, answer.origin, which)
-    parts += [*_advice(audit), _RULE, _TERMS, settings_part(tomli_w.dumps(audit.settings))]
-    player = player_of([stream_of_track(track) for track in tracks[:_MOST_PLAYED]])
-    write_page(path, f"Audit: {audit.name}", lead, facts, parts, player=player)
+    return lead, facts, parts, [stream_of_track(track) for track in tracks[:_MOST_PLAYED]]
 
 
 def _every_track(tracks: list[AuditedTrack]) -> Part:
     rows = [
         {"track": clipped(track.identification.track, 60)}
-        | _track_facts(track)
+        | _facts(track.finding, track._scores, track.newest)
         | {"your positions cover": f"{track.coverage:.0%}", "why": track.finding.reason}
         for track in tracks[:_MOST_LISTED]
     ]
@@ -97,10 +110,6 @@ def _every_track(tracks: list[AuditedTrack]) -> Part:
     ]
     notes = [" ".join([*notes, "All are in summary.json."])] * bool(notes)
     return Part("Every track", notes, table=[titles, *([row[t] for t in titles] for row in rows)])
-
-
-def _track_facts(track: AuditedTrack) -> dict[str, str]:
-    return _facts(track.finding, track.summary()) | _target(track.newest)
 
 
 def _target(report: Report | None) -> dict[str, str]:
@@ -118,16 +127,7 @@ def _target(report: Report | None) -> dict[str, str]:
     }
 
 
-def _advice(audit: Outcome | PublishedOutcome) -> list[Part]:
-    comparison = audit.comparison
-    command = comparison.command(audit.source) or ""
-    parts = [Part("What to publish", [comparison.reason], command=command)]
-    if table := policy_table(comparison):
-        parts.insert(0, Part("What each policy would have done", [NOTE], table=table))
-    return parts
-
-
-def _facts(finding: Finding, scores: dict[str, Any]) -> dict[str, str]:
+def _facts(finding: Finding, scores: dict[str, Any], newest: Report | None) -> dict[str, str]:
     facts = {
         "conclusion": finding.conclusion.replace("_", " "),
         "eavesdropper's verdict": scores["verdict"].replace("_", " "),
@@ -136,7 +136,7 @@ def _facts(finding: Finding, scores: dict[str, Any]) -> dict[str, str]:
     }
     if scores["line_of_sight_miss_m"] is not None:
         facts["lines of sight miss you by"] = metres(scores["line_of_sight_miss_m"])
-    return facts
+    return facts | _target(newest)
 
 
 def _in_degrees(

@@ -2,13 +2,18 @@
 
 import base64
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from importlib.resources import files as resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import tomli_w
 
-from sim.outputs.player.markup import Player
+from sim.outputs.player.streams import Stream
+from sim.outputs.player.timeline import timelines
 from sim.outputs.wording import clipped
 from tracker.files.text import write_text
 
@@ -46,16 +51,29 @@ def write_page(
     parts: list[Part],
     *,
     files: dict[str, str] | None = None,
-    player: Player | None = None,
+    streams: Sequence[Stream] = (),
 ) -> None:
+    """With `streams` the page has a player, which shows one of them at a time."""
+    player = _player(streams) if streams else None
     heading = {"title": clipped(title), "lead": clipped(lead, _LONGEST_TEXT), "facts": facts}
     write_text(path, _template().render(**heading, parts=parts, files=files, player=player))
 
 
-def settings_part(toml: str) -> Part:
+def settings_part(settings: Mapping[str, Any]) -> Part:
     """A run's settings, which a scenario with thousands of turns could make too long for a page."""
+    toml = tomli_w.dumps(settings)
     notes = ["They are cut short here, and whole in summary.json."] * (len(toml) > _LONGEST_CODE)
     return Part("Settings", notes, code=toml[:_LONGEST_CODE])
+
+
+def _player(streams: Sequence[Stream]) -> dict[str, str]:
+    """All that the template needs to play the streams, with nothing to fetch."""
+    from plotly.offline import get_plotlyjs
+
+    folder, names = resources("sim.outputs.player"), ("traces.js", "charts.js", "player.js")
+    ours = "\n".join((folder / name).read_text("utf-8") for name in names)
+    script = f'(() => {{\n"use strict";\n{ours}}})();'
+    return {"data": timelines(streams), "plotly": get_plotlyjs(), "script": script}
 
 
 @cache

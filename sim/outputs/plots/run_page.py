@@ -2,10 +2,7 @@
 
 from pathlib import Path
 
-import tomli_w
-
 from sim.auditing.outcome import Outcome
-from sim.outputs.player.markup import player_of
 from sim.outputs.player.streams import stream_of_run
 from sim.outputs.plots.page import Part, settings_part, write_page
 from sim.outputs.summaries import link_notes, run_facts
@@ -19,10 +16,9 @@ def write_run_page(run: Outcome, path: Path) -> None:
     parts = [
         Part("At the end", facts=_figures(run), terms=rows),
         Part("Terms", terms=RUN_TERMS),
-        settings_part(tomli_w.dumps(run.settings)),
+        settings_part(run.settings),
     ]
-    player = player_of([stream_of_run(run)])
-    write_page(path, f"Run: {run.name}", _lead(run), {}, parts, player=player)
+    write_page(path, f"Run: {run.name}", _lead(run), {}, parts, streams=[stream_of_run(run)])
 
 
 def _lead(run: Outcome) -> str:
