@@ -12,8 +12,12 @@ TABLES = ("Channel", "Listener", "Policy", "Population", "Sonar", "Tracker", "Tu
 NEVER_CALLED = ("AuditedTrack", "InputError", "PublishedAudit", "Run", "Scenario", *TABLES)
 HEAD = """# Python reference
 
-These names keep working in every later release. `help()` on any of them says more. This page is
-made from the source by `python docs/make_reference.py`.
+This page lists the public Python names, which keep working in every later release. For a guided
+start, see [From Python](python.md). For a name's defaults and details, ask for its help:
+
+    python -c "import sim; help(sim.run)"
+
+`python docs/make_reference.py` makes this page from the source.
 """
 
 
