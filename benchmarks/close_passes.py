@@ -12,9 +12,9 @@ from common import options, standard_paths
 from sim.world.motion import STANDARD_TIMES as TIMES
 from tracker import Scans, Sensor, fisher_information
 from tracker.geometry import direction, length, path_positions
-from tracker.mlpda import DEFAULT_BOUNDS as BOUNDS
 from tracker.mlpda.acceptance import is_close_pass
 from tracker.mlpda.search import maximise
+from tracker.models.bounds import DEFAULT_BOUNDS as BOUNDS
 
 SAMPLES = 3000
 chosen = options(__doc__, 8)

@@ -20,7 +20,7 @@ from sim import load_scenario
 from sim.chain.channel import encode
 from sim.settings.scenario import Channel
 from sim.world.motion import STANDARD_TIMES, draw_standard, sail
-from sim.world.sonar import gather, listen
+from sim.world.sonar import listen
 from sim.world.truth import World, build_world
 from tracker import Report, Scans, Sensor, log_likelihood_ratio, rspe
 from tracker.geometry import Array, length, path_positions
@@ -120,7 +120,7 @@ def standard_scans(
     """Scans of a standard geometry, and the true target state."""
     world: World = build_world(load_scenario("standard", {"seed": seed, "sonar.period_s": period}))
     heard = sensor if target else replace(sensor, pd=1e-6)
-    return gather(listen(world, heard, seed)), path_positions(world.target, [0, 800]).ravel()
+    return listen(world, heard, seed), path_positions(world.target, [0, 800]).ravel()
 
 
 def report_on(

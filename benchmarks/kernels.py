@@ -12,9 +12,9 @@ from eavesdropper.trackers.batch.sums import Windows
 from sim.world.motion import STANDARD_TIMES
 from tracker import Sensor, log_likelihood_ratio
 from tracker.geometry import path_positions
-from tracker.mlpda import DEFAULT_BOUNDS
 from tracker.mlpda.search.grid import Grid
 from tracker.mlpda.search.tables import LANES, segment_table, slot_table
+from tracker.models.bounds import DEFAULT_BOUNDS
 from tracker.models.fisher import fisher_information
 
 seconds = partial(timeit.timeit, timer=time.process_time)

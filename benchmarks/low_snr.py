@@ -11,7 +11,7 @@ from scipy.stats import chi2, norm
 
 from sim.auditing.scoring import bearing_error_deg, follows
 from sim.world.motion import STANDARD_TIMES
-from sim.world.sonar import gather, listen
+from sim.world.sonar import listen
 from sim.world.truth import World
 from tracker import Sensor, ml_pda
 from tracker.geometry import Array, path_positions
@@ -32,7 +32,7 @@ def trial(sonar: str, snr_db: float, pfa: float, amplitudes: bool, seed: int) ->
     platform, target = standard_paths(random)
     own, other = (path_positions(path, STANDARD_TIMES) for path in (platform, target))
     if sonar == "simulator":
-        scans = gather(listen(World(STANDARD_TIMES, platform, target), sensor, seed, amplitudes))
+        scans = listen(World(STANDARD_TIMES, platform, target), sensor, seed, amplitudes)
     else:
         model = {"snr_db": snr_db, "pfa": pfa, "cells": CELLS, "amplitudes": amplitudes}
         scans = cell_scans(STANDARD_TIMES, own, other, random, **model)

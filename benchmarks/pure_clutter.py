@@ -11,9 +11,9 @@ from common import standard_paths
 from sim.world.motion import STANDARD_TIMES
 from tracker import Scans, SearchBounds, Sensor
 from tracker.geometry import Array, path_positions
-from tracker.mlpda import DEFAULT_BOUNDS
 from tracker.mlpda.acceptance import CROWDING, is_close_pass, threshold
 from tracker.mlpda.search import maximise
+from tracker.models.bounds import DEFAULT_BOUNDS
 from tracker.models.scan_statistics import statistics_of
 
 

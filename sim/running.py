@@ -18,12 +18,20 @@ from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Link, Scenario, Seed, load_scenario
 from sim.settings.sources import Source, label_of
 from sim.settings.tables import assigned, validated
-from sim.world.sonar import gather, listen
+from sim.world.sonar import listen
 from sim.world.truth import World, build_world
-from tracker import InputError, Scans, Sensor, estimate_sensor, read_scans
+from tracker import (
+    InputError,
+    MeasurementModel,
+    Scans,
+    Sensor,
+    TransitionModel,
+    estimate_sensor,
+    read_scans,
+)
 from tracker.errors import log, quoted
 from tracker.files.text import PathLike, located
-from tracker.mlpda import check_window
+from tracker.scans import check_window
 from tracker.wording.display import Summarised, named
 
 if TYPE_CHECKING:
@@ -92,6 +100,8 @@ def run(
     seed: int | None = None,
     changes: Mapping[str, Any] | None = None,
     tracker: OwnTracker | None = None,
+    measurement: MeasurementModel | None = None,
+    transition: TransitionModel | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """Simulate a scenario: a bundled name, a TOML file, a dict or a loaded one.
@@ -102,12 +112,16 @@ def run(
     changes : dotted keys to set, such as ``{"sonar.pd": 0.7}``
     tracker : replaces the scenario's. ``tracker(scans, sensor)`` is called on each window, and
         returns a `Report`, or None to publish nothing. A class is first called with no arguments.
+    measurement : what the sensor measures, with the bearing first. Its noise replaces the sonar's.
+    transition : how the target moves from its start, and how a filter expects it to. The
+        eavesdropper is told the equations of both models, but not their noise.
     progress : called with the number of windows tracked so far and the number in all. The
         eavesdropper answers between these calls, as the messages arrive.
     """
     changes = plain_changes(changes) | ({} if seed is None else {"seed": seed})
     source = scenario.name if isinstance(scenario, Scenario) else label_of(scenario, "scenarios")
-    played = simulate(load_scenario(scenario, changes), source, tracker, progress)
+    scenario = load_scenario(scenario, changes)
+    played = simulate(scenario, source, tracker, progress, None, measurement, transition)
     return replace(played, changes=changes)
 
 
@@ -117,22 +131,31 @@ def simulate(
     tracker: OwnTracker | None,
     progress: Progress | None = None,
     ration: Ration | None = None,
+    measurement: MeasurementModel | None = None,
+    transition: TransitionModel | None = None,
 ) -> Run:
     """The run of a loaded scenario. `source` is what an error calls it."""
     with located(source):
-        world, scans, sensor = sensed(scenario)
+        world, scans, sensor = sensed(scenario, measurement, transition)
     table = {**scenario.table(), "seed": scenario.seed}
-    played = _play(scenario.name, table, scenario, scans, sensor, tracker, progress, ration)
+    played = _play(
+        scenario.name, table, scenario, scans, sensor, tracker, progress, ration, transition
+    )
     return replace(played, true_target=world.target)
 
 
-def sensed(scenario: Scenario) -> tuple[World, Scans, Sensor]:
+def sensed(
+    scenario: Scenario,
+    measurement: MeasurementModel | None = None,
+    transition: TransitionModel | None = None,
+) -> tuple[World, Scans, Sensor]:
     """A scenario's truth, and all that its sonar hears of it."""
-    world, sensor = build_world(scenario), scenario.sonar.sensor()
+    world, sensor = build_world(scenario, transition), scenario.sonar.sensor()
+    if measurement is not None:
+        sensor = sensor.measuring(measurement)
     # A bad schedule is refused before the scans are made.
     report_times(world.times, scenario.tracker)
-    heard = listen(world, sensor, scenario.seed, scenario.sonar.amplitudes)
-    return world, gather(heard, world.origin), sensor
+    return world, listen(world, sensor, scenario.seed, scenario.sonar.amplitudes), sensor
 
 
 def audit(
@@ -182,9 +205,11 @@ def _play(
     own: OwnTracker | None,
     progress: Progress | None,
     ration: Ration | None = None,
+    transition: TransitionModel | None = None,
 ) -> Run:
-    seed, tracker = table["seed"], tracker_of(own, link.tracker, name, scans)
-    exchange = Exchange(link, seed, scans, sensor, tracker, policy_of(link.policy, seed), ration)
+    seed, tracker = table["seed"], tracker_of(own, link.tracker, name, scans, transition)
+    policy = policy_of(link.policy, seed)
+    exchange = Exchange(link, seed, scans, sensor, tracker, policy, ration, transition)
     exchange.play(progress)
     reports, intercepts, silent = exchange.reports, exchange.intercepts, tuple(exchange.silent)
     own_name = None if own is None else name_of(own)

@@ -6,9 +6,12 @@ from tracker.lazy import lazy_names, moved_modules
 TYPE_CHECKING = False
 
 __all__ = [
+    "Bearing",
     "Cause",
+    "ConstantVelocity",
     "FitCheck",
     "InputError",
+    "MeasurementModel",
     "Origin",
     "Protector",
     "Report",
@@ -16,8 +19,10 @@ __all__ = [
     "Scans",
     "SearchBounds",
     "Sensor",
+    "TransitionModel",
     "check_fit",
     "estimate_sensor",
+    "filter_scans",
     "fisher_information",
     "information_reduction_factor",
     "log_likelihood_ratio",
@@ -33,7 +38,7 @@ if TYPE_CHECKING:
     from tracker.errors import InputError
     from tracker.files.report_files import read_reports
     from tracker.files.scan_files import read_scans
-    from tracker.filters import pdaf
+    from tracker.filters import filter_scans, pdaf
     from tracker.geometry import rspe
     from tracker.geometry.projection import Origin
     from tracker.mlpda import ml_pda
@@ -43,8 +48,10 @@ if TYPE_CHECKING:
     from tracker.models.bounds import SearchBounds
     from tracker.models.fisher import fisher_information
     from tracker.models.likelihood import log_likelihood_ratio
+    from tracker.models.measurement import Bearing, MeasurementModel
     from tracker.models.scan_statistics import information_reduction_factor
     from tracker.models.sensor import Sensor
+    from tracker.models.transition import ConstantVelocity, TransitionModel
     from tracker.policies import Protector, protect
     from tracker.report import Report
     from tracker.report.precision import Rounding
@@ -64,10 +71,12 @@ else:
             "geometry": "rspe",
             "models.likelihood": "log_likelihood_ratio",
             "mlpda": "ml_pda",
+            "models.measurement": "Bearing MeasurementModel",
+            "models.transition": "ConstantVelocity TransitionModel",
             "policies": "Protector protect",
             "report.precision": "Rounding",
             "geometry.projection": "Origin",
-            "filters": "pdaf",
+            "filters": "filter_scans pdaf",
             "report": "Report",
             "models.scan_statistics": "information_reduction_factor",
             "scans": "Scans",

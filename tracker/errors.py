@@ -4,7 +4,8 @@ import difflib
 import logging
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 log = logging.getLogger("backbearing")
@@ -77,6 +78,15 @@ def require_pair(name: str, value: Any, low: float, high: float) -> tuple[float,
     except (TypeError, ValueError):
         raise InputError(f"{name} is {quoted(value)}; expected two numbers") from None
     return require_between(name, first, low, high), require_between(name, second, low, high)
+
+
+@contextmanager
+def blamed_on(what: str) -> Iterator[None]:
+    """Turn whatever a user's own code raises into an `InputError` that names it."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"{what} raised {type(error).__name__}: {str(error)[:200]}") from error
 
 
 def hold_as_scalars(frozen: object) -> None:

@@ -26,9 +26,9 @@ from sim.sampling import sample
 from sim.settings.scenario import Link
 from tracker import Report, Scans, Sensor
 from tracker.files.reports import parse_report
-from tracker.geometry import Array, path_positions
-from tracker.mlpda import alpha_of
+from tracker.geometry import Array, path_positions, path_states
 from tracker.models.fisher import fisher_information, is_singular
+from tracker.models.likelihood import alpha_of
 from tracker.policies.scope import limits_of
 from tracker.wording.display import counted
 
@@ -235,10 +235,9 @@ class Outcome:
         truth = path_positions(self.true_target, report.times[[0, -1]]).ravel()
         error = report.endpoints.ravel() - truth
         scores["target_error_m"] = float(np.sqrt(error @ error / 2))
-        alpha = alpha_of(self.scans, self.sensor)
-        fim = fisher_information(
-            truth, report.times, path_positions(self.scans.waypoints, report.times), alpha
-        )
+        model, own = self.sensor.measurement, path_states(self.scans.waypoints, report.times)
+        scale = alpha_of(self.scans, self.sensor) * (self.sensor.sigma**2 if model else 1)
+        fim = fisher_information(truth, report.times, own, scale, measurement=model)
         if not is_singular(fim):
             scores["target_bound_m"] = float(np.sqrt(np.trace(np.linalg.inv(fim)) / 2))
         if not is_singular(report.matrix):

@@ -15,7 +15,7 @@ from sim.sampling import evenly_chosen
 from sim.settings.scenario import Link
 from sim.settings.scenario import Tracker as TrackerSettings
 from sim.world.truth import Stream, generator
-from tracker import InputError, Report, Scans, Sensor
+from tracker import InputError, Report, Scans, Sensor, TransitionModel
 from tracker.geometry import Array
 
 MAX_REPORTS = 10_000
@@ -67,12 +67,16 @@ def windows(scans: Scans, tracker: TrackerSettings) -> Iterator[Scans]:
 
 
 def tracker_of(
-    own: OwnTracker | None, settings: TrackerSettings, name: str, scans: Scans
+    own: OwnTracker | None,
+    settings: TrackerSettings,
+    name: str,
+    scans: Scans,
+    transition: TransitionModel | None = None,
 ) -> Tracker:
     """A fresh tracker for these scans: the user's own, or else the one that the settings name."""
-    return (
-        built_in(settings, name, len(scans)) if own is None else Checked(own, float(scans.times[0]))
-    )
+    if own is None:
+        return built_in(settings, name, len(scans), transition)
+    return Checked(own, float(scans.times[0]))
 
 
 @dataclass(eq=False)
@@ -93,6 +97,7 @@ class Exchange:
     tracker: Tracker
     policy: Policy = publish_as_it_is
     ration: Ration | None = None
+    transition: TransitionModel | None = None
     reports: list[Report] = field(default_factory=list, init=False)
     silent: list[int] = field(default_factory=list, init=False)
     sent: dict[int, Report] = field(default_factory=dict, init=False)
@@ -160,4 +165,5 @@ class Exchange:
             yield clock.timeout(np.ptp(self.scans.times) + channel.latency_s + channel.jitter_s + 1)
             count = len(overheard.items)
             chosen = set(evenly_chosen(count, ration(count)))
-        yield from listening(overheard, self.link, self.intercepts, chosen)
+        listener = self.link.eavesdropper.eavesdropper(self.sensor.measurement, self.transition)
+        yield from listening(listener, overheard, self.link, self.intercepts, chosen)

@@ -6,7 +6,7 @@ from typing import Any
 
 import simpy
 
-from eavesdropper import Identification
+from eavesdropper import Eavesdropper, Identification
 from sim.settings.scenario import Link
 from tracker.files.reports import parse_report
 from tracker.policies.naive import state_alone
@@ -38,6 +38,7 @@ class Intercept(Summarised):
 
 
 def listening(
+    listener: Eavesdropper,
     overheard: simpy.Store,
     link: Link,
     intercepts: list[Intercept],
@@ -47,7 +48,6 @@ def listening(
 
     If `chosen` is given, the eavesdropper solves only at those places in the stream.
     """
-    listener = link.eavesdropper.eavesdropper()
     while True:
         time, message, source = yield overheard.get()
         report = parse_report(message)

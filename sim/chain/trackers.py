@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from sim.settings.scenario import Tracker as TrackerSettings
-from tracker import InputError, Report, Scans, Sensor, ml_pda
+from tracker import ConstantVelocity, InputError, Report, Scans, Sensor, TransitionModel, ml_pda
 from tracker.errors import quoted
-from tracker.filters.filters import Ekf, Pdaf, Ukf
-from tracker.filters.motion import ProcessNoise
+from tracker.filters.kinds import FILTERS
 from tracker.filters.start import starting_scans
 
 # Called on each window in turn. It returns None to publish nothing.
@@ -18,7 +17,6 @@ Tracker = Callable[[Scans, Sensor], Report | None]
 # A user may also give a class, of which each run makes its own instance.
 OwnTracker = Tracker | type
 
-_FILTERS: dict[str, Callable[..., Tracker]] = {"ekf": Ekf, "ukf": Ukf, "pdaf": Pdaf}
 # A report's times may have been rounded, to milliseconds or so.
 _TIME_TOLERANCE_S = 0.01
 
@@ -49,15 +47,20 @@ class MlPda:
         return report
 
 
-def built_in(settings: TrackerSettings, track: str, scans_in_all: int) -> Tracker:
+def built_in(
+    settings: TrackerSettings,
+    track: str,
+    scans_in_all: int,
+    transition: TransitionModel | None = None,
+) -> Tracker:
     """A fresh tracker of the kind that a scenario names."""
     if settings.method == "ml-pda":
         return MlPda(settings, track)
-    return _FILTERS[settings.method](
+    return FILTERS[settings.method](
         track,
         settings.bounds(),
         settings.false_track_probability,
-        ProcessNoise(settings.process_noise, settings.process_noise_model),
+        transition or ConstantVelocity(settings.process_noise, settings.process_noise_model),
         starting_scans(scans_in_all),
     )
 

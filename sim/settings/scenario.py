@@ -23,7 +23,8 @@ from sim.settings.tables import (
 from tracker import InputError, Protector, SearchBounds
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located
-from tracker.filters.motion import MAX_PROCESS_NOISE
+from tracker.models.measurement import MeasurementModel
+from tracker.models.transition import MAX_PROCESS_NOISE, TransitionModel
 from tracker.wording.choices import SETTINGS
 from tracker.wording.display import html_summary, named
 
@@ -215,10 +216,13 @@ class Listener(Section):
         self.eavesdropper()
         return self
 
-    def eavesdropper(self) -> Eavesdropper:
+    def eavesdropper(
+        self, measurement: MeasurementModel | None = None, transition: TransitionModel | None = None
+    ) -> Eavesdropper:
         alpha, speed = (
             (b[0], b[1]) if b else None for b in (self.alpha_bounds, self.speed_bounds_m_s)
         )
+        models: dict[str, Any] = {"measurement": measurement, "transition": transition}
         return Eavesdropper(
             method=self.method,
             turn_time=self.turn_time_s,
@@ -228,6 +232,7 @@ class Listener(Section):
             sigma_deg=self.sigma_deg,
             process_noise=self.process_noise,
             scan_period=self.scan_period_s,
+            **{name: model for name, model in models.items() if model is not None},
         )
 
 

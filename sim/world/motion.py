@@ -5,6 +5,7 @@ import numpy as np
 from sim.settings.scenario import Turn, Vessel
 from tracker.errors import InputError, log
 from tracker.geometry import Array, direction, length, path_positions
+from tracker.models.transition import TransitionModel
 
 STANDARD_TIMES = np.linspace(0, 800, 201)
 
@@ -39,6 +40,19 @@ def sail(vessel: Vessel, times: Array, random: np.random.Generator) -> Array:
         speed *= np.exp(vessel.wander_speed * drift[:, 1])
     chords = (speed * steps * np.sinc(swing / 360))[:, None] * direction(np.radians(course))
     return np.column_stack([knots, np.cumsum([[vessel.east_m, vessel.north_m], *chords], axis=0)])
+
+
+def propagate(
+    state: Array, transition: TransitionModel, times: Array, random: np.random.Generator
+) -> Array:
+    """(n, 4) a target's states at `times`, from its state at the first."""
+    states, (F, Q) = [state], transition.over(np.diff(times))
+    # Q may be singular, so its root comes from its eigenvalues.
+    variances, axes = np.linalg.eigh(Q)
+    kicks = np.sqrt(variances.clip(0)) * random.standard_normal(variances.shape)
+    for step, directions, kick in zip(F, axes, kicks, strict=True):
+        states.append(step @ states[-1] + directions @ kick)
+    return np.array(states)
 
 
 def draw_standard(

@@ -1,35 +1,44 @@
 """The sonar: detections of the target among false alarms."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-
 import numpy as np
 
 from sim.world.truth import Stream, World, generator
 from tracker import Scans, Sensor
-from tracker.geometry import TWO_PI, Array, bearing, path_positions, wrap
-from tracker.geometry.projection import Origin
+from tracker.geometry import TWO_PI, Array, path_states, wrap
+
+# Bearings, squared amplitudes, and whether each is the target's.
+Detections = tuple[Array, Array, Array]
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """One look. Its bearings are sorted, so their order does not betray the target."""
-
-    time: float
-    position: Array
-    bearings: Array
-    amplitudes: Array | None
-
-
-def listen(world: World, sensor: Sensor, seed: int, amplitudes: bool = True) -> Iterator[Scan]:
-    """Each scan of a run, made when it is asked for."""
-    platform = path_positions(world.platform, world.times)
-    true_bearings = bearing(path_positions(world.target, world.times) - platform)
-    for index, time in enumerate(world.times):
-        angles, strengths = detect(
-            true_bearings[index], sensor, generator(seed, Stream.SONAR, index)
-        )
-        yield Scan(time, platform[index], angles, strengths if amplitudes else None)
+def listen(world: World, sensor: Sensor, seed: int, amplitudes: bool = True) -> Scans:
+    """The scans of a run. Each is sorted by bearing, so its order does not betray the target."""
+    model, platform = sensor.model, path_states(world.platform, world.times)
+    target = world.target_states
+    if target is None:
+        target = path_states(world.target, world.times)
+    bearings, strengths, extras = [], [], []
+    for index, true in enumerate(model.measure(target, platform)):
+        random = generator(seed, Stream.SONAR, index)
+        angles, squares, is_target = _detections(true[0], sensor, random)
+        bearings.append(angles)
+        strengths.append(np.sqrt(squares))
+        if len(true) > 1:
+            values = random.normal(true[1:], model.noise[1:], (len(angles), len(true) - 1))
+            if not is_target.all():
+                low, high = np.transpose(model.spans)
+                false = random.uniform(low, high, values.shape)
+                values[~is_target] = false[~is_target]
+            extras.append(values)
+    return Scans(
+        world.times,
+        platform[:, :2].copy(),
+        np.cumsum([0, *map(len, bearings)]),
+        np.concatenate(bearings),
+        np.concatenate(strengths) if amplitudes and sensor.snr is not None else None,
+        world.origin,
+        extras=np.concatenate(extras) if extras else None,
+        velocities=platform[:, 2:] if sensor.measurement else None,
+    )
 
 
 def detect(
@@ -40,18 +49,21 @@ def detect(
     The draws nest: with the same generator, raising P_D, the clutter, the SNR or P_FA only adds
     detections. That is what makes a study's curves smooth.
     """
-    if sensor.cell is None:
-        angles, squares = _among_poisson_clutter(true_bearing, sensor, random)
-    else:
-        angles, squares = _cell_by_cell(true_bearing, sensor, random)
+    angles, squares, _ = _detections(true_bearing, sensor, random)
+    return angles, None if sensor.snr is None else np.sqrt(squares)
+
+
+def _detections(true_bearing: float, sensor: Sensor, random: np.random.Generator) -> Detections:
+    draw = _among_poisson_clutter if sensor.cell is None else _cell_by_cell
+    angles, squares, is_target = draw(true_bearing, sensor, random)
     order = np.argsort(angles % TWO_PI)
-    return angles[order] % TWO_PI, None if sensor.snr is None else np.sqrt(squares[order])
+    return angles[order] % TWO_PI, squares[order], is_target[order]
 
 
 def _among_poisson_clutter(
     true_bearing: float, sensor: Sensor, random: np.random.Generator
-) -> tuple[Array, Array]:
-    """Bearings and squared amplitudes: the clutter, and the target with probability P_D."""
+) -> Detections:
+    """The clutter, and the target with probability P_D."""
     first, width = sensor.sector
     luck, measured = 1 - random.random(), true_bearing + sensor.sigma * random.standard_normal()
     mean = sensor.clutter_per_deg * np.degrees(width)
@@ -64,12 +76,10 @@ def _among_poisson_clutter(
         angles = np.append(angles, measured)
         # This Rayleigh amplitude passes the threshold exactly when luck <= P_D.
         squares = np.append(squares, -2 * (1 + (sensor.snr or 0)) * np.log(luck))
-    return angles, squares
+    return angles, squares, np.arange(len(angles)) == len(false)
 
 
-def _cell_by_cell(
-    true_bearing: float, sensor: Sensor, random: np.random.Generator
-) -> tuple[Array, Array]:
+def _cell_by_cell(true_bearing: float, sensor: Sensor, random: np.random.Generator) -> Detections:
     """The centres and squared amplitudes of the cells that pass the threshold."""
     assert sensor.cell and sensor.pfa and sensor.snr
     # Cells need not divide the circle, so the seam where they meet is put at random too.
@@ -84,18 +94,4 @@ def _cell_by_cell(
     first, width = sensor.sector
     heard = (draws <= passes) & ((centres - first) % TWO_PI <= width)
     excess = -2 * power[heard] * np.log(draws[heard] / passes[heard])
-    return centres[heard], sensor.amplitude_threshold**2 + excess
-
-
-def gather(scans: Iterable[Scan], origin: Origin | None = None) -> Scans:
-    """Scans in time order as the tracker takes them."""
-    scans = list(scans)
-    strengths = [scan.amplitudes for scan in scans if scan.amplitudes is not None]
-    return Scans(
-        np.array([scan.time for scan in scans]),
-        np.array([scan.position for scan in scans]),
-        np.cumsum([0] + [len(scan.bearings) for scan in scans]),
-        np.concatenate([scan.bearings for scan in scans]),
-        np.concatenate(strengths) if strengths else None,
-        origin,
-    )
+    return centres[heard], sensor.amplitude_threshold**2 + excess, power[heard] > 1

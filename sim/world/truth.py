@@ -6,14 +6,15 @@ from enum import IntEnum
 import numpy as np
 
 from sim.settings.scenario import Scenario, Vessel
-from sim.world.motion import draw_standard, sail
+from sim.world.motion import draw_standard, propagate, sail
 from sim.world.recorded import read_recording
 from tracker.errors import InputError, log
 from tracker.files.fixes import Recording
 from tracker.files.text import located
-from tracker.geometry import Array, length, path_positions
+from tracker.geometry import Array, length, path_positions, path_states
 from tracker.geometry.projection import Origin
 from tracker.limits import MAX_DETECTIONS, MAX_SCANS
+from tracker.models.transition import TransitionModel, require_transition
 
 _DEFAULT_DURATION_S = 800.0
 _LONG_GAP_S = 600.0
@@ -42,10 +43,14 @@ class World:
     platform: Array  # (k, 3) waypoints
     target: Array
     origin: Origin | None = None
+    target_states: Array | None = None  # (n, 4) at the scans, if a model moved the target
 
 
-def build_world(scenario: Scenario) -> World:
-    """The scan times and true paths that a scenario and its seed call for."""
+def build_world(scenario: Scenario, transition: TransitionModel | None = None) -> World:
+    """The scan times and true paths that a scenario and its seed call for.
+
+    With a `transition`, the target starts as the scenario's does, and then moves by that model.
+    """
     if scenario.population:
         platform, target = draw_standard(
             generator(scenario.seed, Stream.GEOMETRY), scenario.population.turn_time_s
@@ -71,6 +76,12 @@ def build_world(scenario: Scenario) -> World:
                 paths[name] = sail(vessels[name], times, generator(scenario.seed, stream))
             if origin:
                 paths[name][:, 1:] += path_positions(next(iter(recorded.values())), 0.0)
+    states = None
+    if transition is not None:
+        start = path_states(paths["target"], times[:1])[0]
+        random = generator(scenario.seed, Stream.TARGET, 1)
+        states = propagate(start, require_transition(transition), times, random)
+        paths["target"] = np.column_stack([times, states[:, :2]])
     ranges = length(
         path_positions(paths["target"], times) - path_positions(paths["platform"], times)
     )
@@ -78,7 +89,7 @@ def build_world(scenario: Scenario) -> World:
         raise InputError(
             f"the platform and the target meet at {times[ranges.argmin()]:g} s; expected them apart"
         )
-    return World(times, paths["platform"], paths["target"], origin)
+    return World(times, paths["platform"], paths["target"], origin, states)
 
 
 def _scan_times(scenario: Scenario, duration: float) -> Array:

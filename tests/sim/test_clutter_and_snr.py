@@ -10,7 +10,7 @@ from scipy import stats
 
 import sim
 from sim.studies.plan import load_plan
-from sim.world.sonar import gather, listen
+from sim.world.sonar import listen
 from sim.world.truth import build_world
 from tracker import InputError
 
@@ -23,7 +23,7 @@ def changed(name, **sonar):
 
 
 def scans_of(scenario):
-    return gather(listen(build_world(scenario), scenario.sonar.sensor(), scenario.seed))
+    return listen(build_world(scenario), scenario.sonar.sensor(), scenario.seed)
 
 
 def theory(snr_db, clutter_per_deg):

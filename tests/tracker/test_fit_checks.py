@@ -12,9 +12,17 @@ from sim.settings.scenario import Channel
 from tests import reference
 from tests.bearing_logs import SHIP, STEADY, TIMES, TURNING, last_range, logged, sighted
 from tests.reference import at, legs
-from tracker import InputError, SearchBounds, Sensor, check_fit, ml_pda, pdaf, protect
-from tracker.filters.filters import Ekf, Ukf
-from tracker.filters.motion import ProcessNoise
+from tracker import (
+    ConstantVelocity,
+    InputError,
+    SearchBounds,
+    Sensor,
+    check_fit,
+    ml_pda,
+    pdaf,
+    protect,
+)
+from tracker.filters.kinds import Ekf, Ukf
 
 CLEAN, CLUTTERED = Sensor(1), Sensor(1, 0.95, 0.02)
 NOTHING = np.full(len(TIMES), np.nan)
@@ -156,7 +164,7 @@ def test_jitter_does_not_hide_a_manoeuvre():
 @pytest.mark.parametrize("kind", [Ekf, Ukf])
 def test_a_filter_says_unobservable_and_still_publishes(kind):
     own = at(legs([80], 6, (0, 2400), (0, 0)), TIMES)
-    tracker = kind("t", SearchBounds(), 0.01, ProcessNoise())
+    tracker = kind("t", SearchBounds(), 0.01, ConstantVelocity())
     report = tracker(logged(sighted(place=own, sigma=1), own=own), CLEAN)
     assert (report.status, report.accepted) == ("unobservable", True)
     assert len(list(protect(report, "round"))) == 1

@@ -7,15 +7,14 @@ import pytest
 from scipy.stats import norm
 
 from tests import reference
-from tracker import InputError, SearchBounds, Sensor, pdaf
-from tracker.filters.filters import Ekf, Pdaf, Ukf
-from tracker.filters.motion import ProcessNoise
+from tracker import ConstantVelocity, InputError, SearchBounds, Sensor, pdaf
+from tracker.filters.kinds import Ekf, Pdaf, Ukf
 
 CLUTTERED, CLEAN = Sensor(1, 0.8, 0.05), Sensor(0.5, 0.8, 0)
 
 
 def made(kind, *noise):
-    return kind("t", SearchBounds(), 0.01, ProcessNoise(*noise))
+    return kind("t", SearchBounds(), 0.01, ConstantVelocity(*noise))
 
 
 def bearings_at(scans, k):

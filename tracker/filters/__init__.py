@@ -1,17 +1,41 @@
-"""Recursive trackers on FilterPy, for comparison with ML-PDA: an EKF, a UKF and the PDAF."""
+"""Recursive trackers for any sensor and motion: an EKF, a UKF and the PDAF."""
 
 from dataclasses import replace
+from itertools import pairwise
 
-from tracker.errors import InputError
-from tracker.filters.filters import Pdaf
-from tracker.filters.motion import ProcessNoise
+import numpy as np
+
+from tracker.errors import InputError, quoted
+from tracker.filters.base import RecursiveTracker
+from tracker.filters.kinds import FILTERS
 from tracker.filters.start import starting_scans
-from tracker.mlpda import DEFAULT_BOUNDS, check_window
-from tracker.mlpda.search.space import SearchBounds
-from tracker.mlpda.search.target import TargetModel
+from tracker.models.bounds import DEFAULT_BOUNDS, SearchBounds, as_bounds
 from tracker.models.sensor import Sensor
+from tracker.models.transition import ConstantVelocity, TransitionModel, require_transition
 from tracker.report import Report
-from tracker.scans import Scans
+from tracker.scans import Scans, check_window
+
+
+def filter_scans(
+    scans: Scans,
+    sensor: Sensor,
+    *,
+    method: str = "ekf",
+    transition: TransitionModel | None = None,
+    track: str = "track",
+    bounds: SearchBounds = DEFAULT_BOUNDS,
+    false_track_probability: float = 0.01,
+) -> list[Report]:
+    """Run the "ekf", "ukf" or "pdaf", and give its report after each scan once it has started.
+
+    The sensor's `model` says what is measured, and `transition` how the target moves: by default
+    in a straight line. `bounds` sets the first guess of range and speed. A report is `accepted`
+    once its track is 1 / `false_track_probability` times as likely as clutter alone.
+    """
+    tracker = _filter(method, scans, track, bounds, false_track_probability, transition)
+    times = np.unique(scans.times)
+    made = (tracker(scans.between(*pair), sensor) for pair in pairwise(times))
+    return [report for report in made if report is not None]
 
 
 def pdaf(
@@ -35,11 +59,27 @@ def pdaf(
     process_noise : of the target's acceleration: a power spectral density in m^2/s^3 if the model
         is "continuous", or a variance in m^2/s^4 if it is "discrete"
     """
-    check_window(scans, false_track_probability)
-    bounds = TargetModel.of(bounds, False).bounds
-    noise = ProcessNoise(process_noise, process_noise_model)
-    tracker = Pdaf(track, bounds, false_track_probability, noise, starting_scans(len(scans)))
-    report = tracker(scans, sensor)
+    transition = ConstantVelocity(process_noise, process_noise_model)
+    report = _filter("pdaf", scans, track, bounds, false_track_probability, transition)(
+        scans, sensor
+    )
     if report is None:
         raise InputError("the filter's start leaves it scans of only one time; expected more")
     return replace(report, accepted=report.status == "target")
+
+
+def _filter(
+    method: str,
+    scans: Scans,
+    track: str,
+    bounds: SearchBounds,
+    probability: float,
+    transition: TransitionModel | None,
+) -> RecursiveTracker:
+    check_window(scans, probability)
+    if method not in list(FILTERS):
+        raise InputError(f"method is {quoted(method)}; expected 'ekf', 'ukf' or 'pdaf'")
+    motion = require_transition(transition or ConstantVelocity())
+    return FILTERS[method](
+        track, as_bounds(bounds), probability, motion, starting_scans(len(scans))
+    )

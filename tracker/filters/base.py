@@ -2,27 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
 
-from tracker.filters.motion import ProcessNoise, transition
-from tracker.filters.start import STARTING_SCANS, WeightedScan, initial_estimate
-from tracker.geometry import Array, wrap
+from tracker.filters.scan import WeightedScan, weighted_scans
+from tracker.filters.start import STARTING_SCANS, initial_estimate
+from tracker.geometry import Array
 from tracker.limits import MAX_COORDINATE_M
-from tracker.mlpda import alpha_of
-from tracker.mlpda.search.space import SearchBounds
+from tracker.models.bounds import SearchBounds
 from tracker.models.fisher import fisher_information
-from tracker.models.likelihood import log_weights
+from tracker.models.likelihood import alpha_of
+from tracker.models.measurement import MeasurementModel
 from tracker.models.observability import NO_BASELINE, NO_MANOEUVRE, is_observable
 from tracker.models.sensor import Sensor
+from tracker.models.transition import TransitionModel
 from tracker.report import Report
 from tracker.scans import Scans
 
 # In standard deviations of the innovation. It holds the target so surely that P_G is taken as 1.
 _GATE = 5.0
+# It keeps 99.7% of the target's detections; a wider gate would take more clutter on a miss.
+_NEAREST_NEIGHBOUR_GATE = 3.0
 # Observability is judged on no more scans than this, so that a report's cost stays bounded.
 _MOST_JUDGED = 256
+
+
+@cache
+def gate(sigmas: float, dimensions: int) -> float:
+    """The squared distance that holds as many innovations as these deviations do on a line."""
+    return float(chdtri(dimensions, chdtrc(1, sigmas**2)))
 
 
 class RecursiveTracker(ABC):
@@ -45,34 +56,31 @@ class RecursiveTracker(ABC):
         track: str,
         bounds: SearchBounds,
         false_track_probability: float,
-        process_noise: ProcessNoise,
+        transition: TransitionModel,
         starting_scans: int = STARTING_SCANS,
     ) -> None:
-        self._track, self._bounds, self._process_noise = track, bounds, process_noise
+        self._track, self._bounds, self._transition = track, bounds, transition
         self._threshold, self._starting_scans = -math.log(false_track_probability), starting_scans
         self._forget()
 
     @abstractmethod
-    def predict_bearing(self, platform: Array, R: float) -> tuple[float, float]:
-        """The predicted bearing, and the innovation variance S given the noise variance R."""
+    def project(self, model: MeasurementModel, platform: Array) -> tuple[Array, Array, Array]:
+        """The (m,) predicted measurement, its covariance, and its (4, m) covariance with x."""
 
     @abstractmethod
-    def update(self, innovations: Array, association: Array, S: float, sensor: Sensor) -> None:
-        """Correct x and P, after `predict_bearing`, with a scan's (m,) innovations.
+    def weigh(self, squares: Array, association: Array, gate: float) -> Array:
+        """(k,) the share of the update that each detection gets.
 
-        `association` is (m,): the probability that each is the target's, zero outside the gate.
+        `squares` are the squared distances of their innovations, and `association` the probability
+        that each is the target's. Beyond `gate`, even the nearest is not taken.
         """
 
     def __call__(self, scans: Scans, sensor: Sensor) -> Report | None:
         if scans.times[-1] <= self._last_seen:
             self._forget()
-        new = scans.between(math.nextafter(self._last_seen, math.inf))
+        new = weighted_scans(scans, sensor, self._last_seen)
         self._last_seen = float(scans.times[-1])
-        bearings, weights = (
-            np.split(values, new.offsets[1:-1])
-            for values in (new.bearings, log_weights(new, sensor))
-        )
-        for scan in map(WeightedScan, new.times, new.positions, bearings, weights):
+        for scan in new:
             if self._time is None:
                 self._waiting.append(scan)
                 self._start(sensor)
@@ -90,7 +98,7 @@ class RecursiveTracker(ABC):
         status, reason = "target", None
         if not accepted:
             status, reason = "no_target", "The filter's track is no more likely than clutter alone."
-        elif not self._is_observable(alpha_of(scans, sensor), scans.stations is not None):
+        elif not self._is_observable(scans, sensor):
             status, reason = "unobservable", NO_MANOEUVRE if scans.stations is None else NO_BASELINE
         return Report(
             self._track,
@@ -108,17 +116,23 @@ class RecursiveTracker(ABC):
             time_zone=scans.time_zone,
         )
 
-    def _is_observable(self, alpha: float, stations: bool) -> bool:
-        """ML-PDA's test, on the straight track that ends at the filter's estimate."""
+    def _is_observable(self, scans: Scans, sensor: Sensor) -> bool:
+        """ML-PDA's test, on the track without process noise that ends at the filter's estimate."""
         count = min(self._count, _MOST_JUDGED)
-        rows = np.linspace(0, self._count - 1, count).round().astype(int)
+        rows = np.rint(np.arange(count) * ((self._count - 1) / max(count - 1, 1))).astype(int)
         times, platform = self._times[rows], self._platform_path[rows]
         if count < 4:
             return False
-        state = np.append(self.x[:2] - (times[-1] - times[0]) * self.x[2:], self.x[:2])
-        alpha *= self._count / count
-        fim = fisher_information(state, times, platform, alpha)
-        return is_observable(state, fim, times, platform, alpha, stations=stations)
+        first = np.linalg.lstsq(self._transition.matrix(times[-1] - times[0]), self.x, None)[0]
+        state = np.append(first[:2], self.x[:2])
+        alpha, model = alpha_of(scans, sensor) * self._count / count, sensor.measurement
+        scale = alpha if model is None else alpha * sensor.sigma**2
+        fim = fisher_information(
+            state, times, platform, scale, measurement=model, transition=self._transition
+        )
+        # Only bearings from one platform owe their range to a manoeuvre, which jitter can mimic.
+        is_direct = scans.stations is not None or len(sensor.model.noise) > 1
+        return is_observable(state, fim, times, platform[:, :2], alpha, stations=is_direct)
 
     def _forget(self) -> None:
         self._waiting: list[WeightedScan] = []
@@ -127,7 +141,7 @@ class RecursiveTracker(ABC):
         self._log_ratio: float = 0.0
         # Reports share this array, so that one at every scan takes memory in proportion.
         self._times: Array = np.empty(256)
-        self._platform_path: Array = np.empty((256, 2))
+        self._platform_path: Array = np.empty((256, 4))
         self._count: int = 0
 
     def _start(self, sensor: Sensor) -> None:
@@ -135,13 +149,13 @@ class RecursiveTracker(ABC):
         scans = self._waiting
         if self.filters_from_first_scan and not sensor.clutter_per_deg:
             # Without clutter the first bearing is the target's.
-            scans = self._waiting = [scan for scan in scans if len(scan.bearings)]
+            scans = self._waiting = [scan for scan in scans if len(scan.z)]
             if not scans:
                 return
         elif len(scans) < self._starting_scans:
             return
         first, *later = scans if self.filters_from_first_scan else scans[-1:]
-        self.x, self.P = initial_estimate(scans, first.platform, sensor, self._bounds)
+        self.x, self.P = initial_estimate(scans, first, sensor, self._transition, self._bounds)
         self._time = first.time
         if self.filters_from_first_scan:
             self._list(first)
@@ -156,26 +170,41 @@ class RecursiveTracker(ABC):
         each term over that sum is an association probability.
         """
         assert self._time is not None
-        F, Q = transition(dt := scan.time - self._time), self._process_noise.covariance(dt)
-        predicted = self.x, self.P = F @ self.x, F @ self.P @ F.T + Q
+        dt, model = scan.time - self._time, sensor.model
+        F, Q = self._transition.matrix(dt), self._transition.covariance(dt)
+        self.x, self.P = F @ self.x, F @ self.P @ F.T + Q
         self._time = scan.time
         self._list(scan)
-        if not len(scan.bearings):
+        if not len(scan.z):
             return math.log(sensor.miss)
-        expected, S = self.predict_bearing(scan.platform, sensor.sigma**2)
-        innovations = wrap(scan.bearings - expected)
-        terms = scan.log_weights - innovations**2 / (2 * S) - math.log(2 * math.pi * S) / 2
-        terms[innovations**2 >= _GATE**2 * S] = -np.inf
+        expected, S, C = self.project(model, scan.platform)
+        S = S + np.diag(np.square(model.noise))
+        innovations = model.difference(scan.z, expected)
+        squares, terms = scan.fit(innovations, S)
+        terms[squares >= gate(_GATE, len(S))] = -np.inf
         log_ratio = float(np.logaddexp.reduce(terms, initial=math.log(sensor.miss)))
-        self.update(innovations, np.exp(terms - log_ratio), S, sensor)
-        if not _is_usable(self.x, self.P):
-            self.x, self.P = predicted
+        # Without clutter the nearest detection needs no gate.
+        nearest = gate(_NEAREST_NEIGHBOUR_GATE, len(S)) if sensor.clutter_per_deg else np.inf
+        self._update(innovations, self.weigh(squares, np.exp(terms - log_ratio), nearest), S, C)
         return log_ratio
+
+    def _update(self, innovations: Array, shares: Array, S: Array, C: Array) -> None:
+        """With shares b_j, the combined innovation v = sum b_j v_j, and the gain K = C S^-1,
+
+            x = x + K v,    P = P - (sum b_j) K S K' + K (sum b_j v_j v_j' - v v') K'.
+
+        One detection with a share of 1 makes that the Kalman update.
+        """
+        K, v = C @ np.linalg.inv(S), shares @ innovations
+        spread = (shares * innovations.T) @ innovations - np.outer(v, v)
+        x, P = self.x + K @ v, self.P + K @ (spread - shares.sum() * S) @ K.T
+        if _is_usable(x, P):
+            self.x, self.P = x, (P + P.T) / 2
 
     def _list(self, scan: WeightedScan) -> None:
         if self._count == len(self._times):
             self._times = np.concatenate([self._times, np.empty(self._count)])
-            self._platform_path = np.vstack([self._platform_path, np.empty((self._count, 2))])
+            self._platform_path = np.vstack([self._platform_path, np.empty((self._count, 4))])
         self._times[self._count], self._platform_path[self._count] = scan.time, scan.platform
         self._count += 1
 

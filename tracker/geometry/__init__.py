@@ -60,6 +60,13 @@ def path_positions(waypoints: Array, times: ArrayLike) -> Array:
     return np.stack([np.interp(at, waypoints[:, 0], waypoints[:, k]) for k in (1, 2)], axis=-1)
 
 
+def path_states(waypoints: Array, times: Array) -> Array:
+    """(n, 4) positions and velocities on such a path. At a waypoint, the velocity is on arrival."""
+    leg = np.searchsorted(waypoints[1:-1, 0], times)
+    change = waypoints[leg + 1] - waypoints[leg]
+    return np.hstack([path_positions(waypoints, times), change[:, 1:] / change[:, :1]])
+
+
 def rspe(waypoints: ArrayLike, true_waypoints: ArrayLike, times: ArrayLike) -> float:
     """The paper's root-square position error: the mean distance between two paths at `times`."""
     found, true = (path_positions(np.asarray(w, float), times) for w in (waypoints, true_waypoints))

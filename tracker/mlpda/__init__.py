@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tracker.errors import InputError, require_between
+from tracker.errors import InputError
 from tracker.geometry import Array
 from tracker.mlpda.association import Association, associate, fitted_noise_and_pd, forgiving
 from tracker.mlpda.clutter import denser_clutter, is_count_off
@@ -13,15 +13,13 @@ from tracker.mlpda.search import Maximum
 from tracker.mlpda.search.space import SearchBounds, bounds_reached
 from tracker.mlpda.search.target import TargetModel
 from tracker.models.fisher import fisher_information
-from tracker.models.likelihood import predicted_bearings, uses_amplitudes
+from tracker.models.likelihood import alpha_of, predicted_bearings
 from tracker.models.observability import NO_BASELINE, NO_MANOEUVRE, is_observable
-from tracker.models.scan_statistics import sensor_q2
 from tracker.models.sensor import Sensor
 from tracker.report import Report
-from tracker.scans import Scans
+from tracker.scans import Scans, check_window
 from tracker.wording.display import counted
 
-DEFAULT_BOUNDS = SearchBounds()
 POOR_FIT, CLUTTER_MISMATCH = "poor_fit", "clutter_mismatch"
 # A real track scores this low on a stretch of scans less than once in exp(10) times.
 _UNSUPPORTED = -10.0
@@ -67,6 +65,11 @@ def ml_pda(
     the count of bearings reject the model, and `check_fit` says why.
     """
     check_window(scans, false_track_probability, stationary)
+    if len(sensor.model.noise) > 1:
+        raise InputError(
+            f"the sensor measures {type(sensor.model).__name__}, and ML-PDA takes bearings alone; "
+            "expected a filter, with tracker.method 'ekf', 'ukf' or 'pdaf'"
+        )
     model, hint = TargetModel.of(bounds, stationary), None
     scans = with_duration(scans)
     if previous is not None:
@@ -104,29 +107,12 @@ def ml_pda(
     )
 
 
-def alpha_of(scans: Scans, sensor: Sensor) -> float:
-    """The FIM's scale, q2 / sigma^2, with amplitudes counted if they are used."""
-    return sensor_q2(sensor, uses_amplitudes(scans, sensor)) / sensor.sigma**2
-
-
 def with_stillness(fim: Array, model: TargetModel) -> Array:
     """(..., 4, 4) the paper's FIM, with the knowledge that the target stands still if it does."""
     if not model.stationary:
         return fim
     trace = np.trace(fim, axis1=-2, axis2=-1)
     return fim + np.multiply.outer(_STILLNESS * trace, np.kron([[1, -1], [-1, 1]], np.eye(2)))
-
-
-def check_window(scans: Scans, false_track_probability: float, stationary: bool = False) -> None:
-    """Refuse what no tracker can work on."""
-    require_between("false_track_probability", false_track_probability, 1e-12, 0.99)
-    if len(scans) < 2:
-        raise InputError(f"the window holds {counted(len(scans), 'scan')}; expected at least 2")
-    if scans.times[0] == scans.times[-1] and not stationary:
-        raise InputError(
-            "the scans are all of one time, which cannot show a velocity; expected a second time, "
-            "or the option --stationary"
-        )
 
 
 def with_duration(scans: Scans) -> Scans:

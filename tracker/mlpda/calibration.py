@@ -1,6 +1,7 @@
 """Working out a sensor's noise, P_D and clutter from its own scans."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.special import stdtrit
 
 from tracker.errors import InputError, log, require_pair, scalar
 from tracker.geometry import TWO_PI, Array
-from tracker.mlpda import check_window, with_duration
+from tracker.mlpda import with_duration
 from tracker.mlpda.association import (
     LEAST_SIGMA_DEG,
     associate,
@@ -23,7 +24,7 @@ from tracker.mlpda.search.space import SearchBounds
 from tracker.mlpda.search.target import TargetModel
 from tracker.models.likelihood import predicted_bearings
 from tracker.models.sensor import BY_DETECTION, BY_SNR, Sensor
-from tracker.scans import Scans
+from tracker.scans import Scans, check_window
 
 # The noises in degrees at which a target is looked for, quickest first, and the P_D. The first has
 # the coarse grid alone. Each finds targets down to about a third of its own noise.
@@ -95,7 +96,7 @@ def calibrate(
     found = {name: float(f"{value:.3g}") for name, value in found.items()} | kept
     if is_cells:
         found = _by_snr(found, given, amplitudes)
-    build = Sensor.from_snr if is_cells else Sensor
+    build: Callable[..., Sensor] = Sensor.from_snr if is_cells else Sensor
     return build(**found, sector_deg=sector, q2=q2), is_assumed
 
 

@@ -25,5 +25,13 @@ class SearchBounds:
             )
 
 
+DEFAULT_BOUNDS = SearchBounds()
 # Direction finders drive right up to a source, so by default it may be much nearer than a ship.
 STATIONARY_BOUNDS = SearchBounds(min_range_m=10)
+
+
+def as_bounds(bounds: SearchBounds | None, stationary: bool = False) -> SearchBounds:
+    """The default for None, and `SearchBounds` for a plain sequence of its numbers."""
+    if bounds is None:
+        return STATIONARY_BOUNDS if stationary else DEFAULT_BOUNDS
+    return bounds if isinstance(bounds, SearchBounds) else SearchBounds(*bounds)

@@ -1,11 +1,13 @@
-"""The Fisher information matrix (FIM) of a constant-velocity target seen by bearings."""
+"""The Fisher information matrix (FIM) that a sensor's scans hold on a target."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tracker.geometry import Array, target_positions, window_fraction
+from tracker.geometry import Array, path_states, target_positions, window_fraction
+from tracker.models.measurement import BEARING, MeasurementModel, require_measurement
+from tracker.models.transition import ConstantVelocity, TransitionModel, require_transition
 
 if TYPE_CHECKING:
     from tracker.compiled import kernel
@@ -27,31 +29,48 @@ SINGULAR_CONDITION = 1e13
 
 
 def bearing_gradients(state: Array, times: Array, platform: Array) -> Array:
-    """The gradient of each scan's bearing with respect to the target state.
+    """(n, 4) the gradient of each scan's bearing in the state of a straight target.
 
-    Parameters
-    ----------
-    state : (4,) target position at the first scan, then at the last
-    times : (n,) scan times
-    platform : (n, 2) platform positions
-
-    Returns
-    -------
-    (n, 4) rows ``[(1 - a) y, a y]``, where ``y = (cos(bearing), -sin(bearing)) / range`` and ``a``
-    is the fraction of the window that has passed (the paper's Appendix B).
+    The rows are ``[(1 - a) y, a y]``, where ``y`` is the gradient in the target's position and
+    ``a`` is the fraction of the window that has passed (the paper's Appendix B).
     """
-    offset = target_positions(state, times) - platform
-    across = offset[:, ::-1] * (1, -1) / (offset**2).sum(axis=1, keepdims=True)
+    across = BEARING.jacobian(target_positions(state, times), platform)[:, 0, :2]
     fraction = window_fraction(times)[:, None]
     return np.hstack([(1 - fraction) * across, fraction * across])
 
 
 def fisher_information(
-    state: ArrayLike, times: ArrayLike, platform: ArrayLike, alpha: float = 1.0
+    state: ArrayLike,
+    times: ArrayLike,
+    platform: ArrayLike,
+    alpha: float = 1.0,
+    *,
+    measurement: MeasurementModel | None = None,
+    transition: TransitionModel | None = None,
 ) -> Array:
-    """J = alpha * sum of g g^T over the scans, where alpha = q2 / sigma^2 (the paper's II-B)."""
-    gradients = bearing_gradients(*(np.asarray(a, float) for a in (state, times, platform)))
-    return alpha * gradients.T @ gradients
+    """J = alpha * sum of G^T R^-1 G over the scans, for the gradient G of each in the state.
+
+    Parameters
+    ----------
+    state : (4,) the target's position at the first scan, then at the last
+    times : (n,) scan times
+    platform : (n, 2) the platform's positions, or (n, 4) with its velocities
+    alpha : q2 / sigma^2 (the paper's II-B), or q2 alone if `measurement` gives the noise
+    measurement : by default a bearing, with R = 1
+    transition : by default a straight course. The target follows its F exactly, so Q is not used.
+    """
+    state, times, platform = (np.asarray(a, float) for a in (state, times, platform))
+    if measurement is None and (transition is None or type(transition) is ConstantVelocity):
+        G = bearing_gradients(state, times, platform)
+        return alpha * G.T @ G
+    measurement = require_measurement(measurement or BEARING)
+    F, _ = require_transition(transition or ConstantVelocity()).over(times - times[0])
+    # From the two end positions to the position and velocity at each scan.
+    F = F @ np.linalg.pinv(np.vstack([F[0, :2], F[-1, :2]]))
+    if platform.shape[1] == 2:
+        platform = path_states(np.column_stack([times, platform]), times)
+    G = measurement.jacobian(F @ state, platform) @ F / np.array(measurement.noise)[:, None]
+    return alpha * np.einsum("nmi,nmj->ij", G, G)
 
 
 def is_singular(matrix: Array) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.geometry import Array, bearing, target_positions, wrap
+from tracker.models.scan_statistics import sensor_q2
 from tracker.models.sensor import Sensor
 from tracker.scans import Scans
 
@@ -13,6 +14,11 @@ from tracker.scans import Scans
 def uses_amplitudes(scans: Scans, sensor: Sensor) -> bool:
     """Amplitudes count when the scans have them and the sensor has a model for them."""
     return scans.amplitudes is not None and sensor.snr is not None
+
+
+def alpha_of(scans: Scans, sensor: Sensor) -> float:
+    """The FIM's scale, q2 / sigma^2, with amplitudes counted if they are used."""
+    return sensor_q2(sensor, uses_amplitudes(scans, sensor)) / sensor.sigma**2
 
 
 def log_weights(scans: Scans, sensor: Sensor) -> Array:

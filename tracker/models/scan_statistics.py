@@ -50,12 +50,14 @@ class ScanStatistics:
         return np.log(self._integrals(tilt)[0])
 
     def slope_variance(self, tilt: float) -> float:
-        """The variance of d(log X)/d(bearing) when scans are weighted by X^tilt.
-
-        A tilt of 1 turns Poisson clutter into clutter with a target, so there this is q2.
-        """
+        """The variance of d(log X)/d(bearing) when scans are weighted by X^tilt."""
         square, slope = self._integrals(tilt)
         return float(slope / square)
+
+    @cached_property
+    def q2(self) -> float:
+        """A tilt of 1 turns Poisson clutter into clutter with a target."""
+        return self.slope_variance(1)
 
     @cached_property
     def tilted(self) -> Array:
@@ -171,7 +173,7 @@ def information_reduction_factor(
         raise InputError(f"dimensions is {dimensions!r}; expected 1 or 2")
     volume = 2 * gate if dimensions == 1 else np.pi * gate**2
     density = max(false_per_gate / volume, 1e-12)
-    return scan_statistics(density, pd, None, gate, dimensions).slope_variance(1)
+    return scan_statistics(density, pd, None, gate, dimensions).q2
 
 
 def sensor_q2(sensor: Sensor, amplitudes: bool) -> float:
@@ -182,7 +184,7 @@ def sensor_q2(sensor: Sensor, amplitudes: bool) -> float:
         return sensor.pd
     if sensor.cell is not None:
         return _cell_q2(sensor, amplitudes)
-    return statistics_of(sensor, amplitudes).slope_variance(1)
+    return statistics_of(sensor, amplitudes).q2
 
 
 def _cell_terms(sensor: Sensor, amplitudes: bool) -> tuple[Array, Array, Array]:

@@ -1,12 +1,21 @@
 """What the tracker knows about its sonar."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from tracker.errors import InputError, hold_as_scalars, require_between, require_pair, scalar
+from tracker.errors import (
+    InputError,
+    hold_as_scalars,
+    quoted,
+    require_between,
+    require_pair,
+    scalar,
+)
 from tracker.geometry import Array
+from tracker.models.measurement import Bearing, MeasurementModel, require_measurement
 
 # The two ways to describe a sonar, in the order that `Sensor` and `from_snr` take them.
 BY_DETECTION = ("sigma_deg", "pd", "clutter_per_deg")
@@ -33,6 +42,7 @@ class Sensor:
     snr_db, pfa : the amplitude model, as `from_snr` sets it
     sector_deg : the sector watched, clockwise from the first bearing to the second
     q2 : replaces the computed information reduction factor
+    measurement : the equations of a sensor that measures more than a bearing; see `measuring`
     """
 
     sigma_deg: float
@@ -43,6 +53,7 @@ class Sensor:
     pfa: float | None = None
     sector_deg: tuple[float, float] = (0.0, 360.0)
     q2: float | None = None
+    measurement: MeasurementModel | None = field(default=None, repr=False, hash=False)
 
     def __post_init__(self) -> None:
         hold_as_scalars(self)
@@ -59,6 +70,18 @@ class Sensor:
                 f"sector_deg is {first:g} to {last:g}; expected two different bearings"
             )
         object.__setattr__(self, "sector_deg", (first, last))
+        if self.measurement is not None:
+            _require_agreement(self, require_measurement(self.measurement, bearing_first=True))
+
+    def measuring(self, measurement: MeasurementModel) -> "Sensor":
+        """This sensor with other equations, whose first number is the bearing, and their noise."""
+        sigma_deg = math.degrees(require_measurement(measurement, bearing_first=True).noise[0])
+        return replace(self, sigma_deg=sigma_deg, measurement=measurement)
+
+    @cached_property
+    def model(self) -> MeasurementModel:
+        """What the sensor measures: its `measurement`, or else a bearing."""
+        return self.measurement or Bearing((self.sigma,))
 
     @classmethod
     def from_snr(
@@ -159,6 +182,22 @@ class Sensor:
             return log_ratios
         odds = math.expm1(-math.log(self.pfa) / (1 + self.snr)) * self.pfa / (1 - self.pfa)
         return log_ratios + np.log1p(-odds * np.exp(-log_ratios)) - math.log1p(-odds)
+
+
+def _require_agreement(sensor: Sensor, model: MeasurementModel) -> None:
+    name, others = type(model).__name__, len(model.noise) - 1
+    if not math.isclose(sensor.sigma, model.noise[0]):
+        raise InputError(
+            f"sigma_deg is {sensor.sigma_deg:g}; expected {math.degrees(model.noise[0]):g}, the "
+            f"bearing noise of {name}"
+        )
+    if sensor.clutter_per_deg:
+        spans = [require_pair(f"a span of {name}", span, -1e15, 1e15) for span in model.spans]
+        if len(spans) != others or any(low >= high for low, high in spans):
+            raise InputError(
+                f"{name}.spans is {quoted(model.spans)}; expected a false alarm's (lowest, "
+                "highest) value of each number after the bearing, since the sensor has clutter"
+            )
 
 
 def _require_amplitude_model(snr_db: float | None, pfa: float | None) -> None:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.errors import InputError, quoted, require_between
+from tracker.errors import InputError, blamed_on, quoted, require_between
 from tracker.geometry import Array
 
 MAX_PROCESS_NOISE = 1e4
+_IDENTITY, _VELOCITY = np.eye(4), np.eye(4, k=2)
 
 
 class TransitionModel(ABC):
@@ -50,12 +51,40 @@ class ConstantVelocity(TransitionModel):
             )
 
     def matrix(self, dt: float) -> Array:
-        return np.eye(4) + dt * np.eye(4, k=2)
+        return _IDENTITY + dt * _VELOCITY
 
     def covariance(self, dt: float) -> Array:
         if self.form == "continuous":
             position, both, velocity = dt**3 / 3, dt**2 / 2, dt
         else:
             position, both, velocity = dt**4 / 4, dt**3 / 2, dt**2
-        same_axis = np.eye(4, k=2) + np.eye(4, k=-2)
-        return self.q * (np.diag([position, position, velocity, velocity]) + both * same_axis)
+        return self.q * (
+            np.diag([position] * 2 + [velocity] * 2) + both * (_VELOCITY + _VELOCITY.T)
+        )
+
+
+def require_transition(model: object) -> TransitionModel:
+    """Return a user's model if its F and Q are those of a motion."""
+    if not isinstance(model, TransitionModel):
+        raise InputError(
+            f"transition is {quoted(model)}; expected an instance of a tracker.TransitionModel"
+        )
+    name = type(model).__name__
+    with blamed_on(f"{name}.matrix or covariance"):
+        F, Q = (each.astype(float) for each in model.over(np.array([0.0, 1.0, 2.0])))
+    if {F.shape, Q.shape} != {(3, 4, 4)} or not np.isfinite([F, Q]).all():
+        raise InputError(
+            f"{name}.matrix and covariance gave shapes {F.shape[1:]} and {Q.shape[1:]}; expected "
+            "finite numbers of shape (4, 4) from each, for any step from 0 s up"
+        )
+    if not np.allclose([np.eye(4), F[1] @ F[1]], F[[0, 2]], atol=1e-6):
+        raise InputError(
+            f"{name}.matrix does not compose; expected the identity for 0 s, and two steps of 1 s "
+            "to equal one of 2 s"
+        )
+    if not np.allclose(Q, Q.swapaxes(1, 2)) or np.linalg.eigvalsh(Q).min() < -1e-9 * Q.max():
+        raise InputError(
+            f"{name}.covariance is not a covariance; expected it symmetric, with no negative "
+            "eigenvalue"
+        )
+    return model

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tracker.errors import InputError
-from tracker.geometry import TWO_PI, Array, length
+from tracker.errors import InputError, require_between
+from tracker.geometry import TWO_PI, Array, length, path_states
 from tracker.geometry.projection import Origin, as_origin
 from tracker.limits import (
     MAX_COORDINATE_M,
@@ -24,6 +24,9 @@ from tracker.wording.display import Summarised, counted, position
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_OF_A_SCAN = ("times", "positions", "stations", "velocities")
+_OF_A_DETECTION = ("bearings", "amplitudes", "extras")
 
 
 class RowError(InputError):
@@ -48,6 +51,8 @@ class Scans(Summarised):
     origin : where east and north are measured from, if that is a place on the Earth
     time_zone : that of the timestamps that the times came from, if they had one
     stations : (n,) the number of each scan's fixed station, or None for one platform
+    extras : (m, k) the numbers that a `MeasurementModel` gives after each bearing, or None
+    velocities : (n, 2) the platform's, or None to work them out from its positions
     """
 
     times: Array
@@ -58,9 +63,11 @@ class Scans(Summarised):
     origin: Origin | None = None
     time_zone: tzinfo | None = None
     stations: Array | None = None
+    extras: Array | None = None
+    velocities: Array | None = None
 
     def __post_init__(self) -> None:
-        for name in ("times", "positions", "offsets", "bearings", "amplitudes", "stations"):
+        for name in ("offsets", *_OF_A_SCAN, *_OF_A_DETECTION):
             if (values := getattr(self, name)) is not None:
                 kind = int if name in ("offsets", "stations") else float
                 object.__setattr__(self, name, np.asarray(values, dtype=kind))
@@ -76,15 +83,20 @@ class Scans(Summarised):
         *,
         origin: Origin | tuple[float, float] | None = None,
         stations: ArrayLike | None = None,
+        extras: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
     ) -> "Scans":
         """Group detections, in any order, by time. A NaN bearing stands for an empty scan.
 
         Fixed stations that listen at the same times give a scan each. `stations` names each
-        detection's; it is needed only where the positions alone leave that in doubt.
+        detection's; it is needed only where the positions alone leave that in doubt. `extras` and
+        the platform's `velocities` have a row for each detection.
         """
         time, place, angle = (np.asarray(a, dtype=float) for a in (times, positions, bearings))
         strength = None if amplitudes is None else np.asarray(amplitudes, dtype=float)
         _check_rows(time, place, angle, strength)
+        more = _finite_rows("extras", extras, ~np.isnan(angle))
+        motion = _finite_rows("velocities", velocities, np.full(len(time), True), 2)
         angle = angle % TWO_PI
         station = None if stations is None else _numbered(stations, place)
         order, first, scan = _grouped(time, angle, station)
@@ -116,6 +128,8 @@ class Scans(Summarised):
             None if strength is None else strength[kept],
             as_origin(origin),
             stations=None if station is None else station[leading],
+            extras=None if more is None else more[kept],
+            velocities=None if motion is None else motion[leading],
         )
 
     def __len__(self) -> int:
@@ -131,6 +145,23 @@ class Scans(Summarised):
         """(n, 3) the platform's path as time, east, north."""
         return np.column_stack([self.times, self.positions])
 
+    @property
+    def platform_states(self) -> Array:
+        """(n, 4) the platform's position and velocity at each scan."""
+        if self.velocities is not None:
+            return np.hstack([self.positions, self.velocities])
+        if self.stations is not None or len(self) < 2:
+            return np.hstack([self.positions, np.zeros((len(self), 2))])
+        return path_states(self.waypoints, self.times)
+
+    @property
+    def measurements(self) -> Array:
+        """(m, 1 + k) each detection's bearing, and then its extras."""
+        return np.column_stack([a for a in (self.bearings, self.extras) if a is not None])
+
+    def _taking(self, names: tuple[str, ...], rows: slice | Array) -> dict[str, Any]:
+        return {name: a[rows] for name in names if (a := getattr(self, name)) is not None}
+
     def between(self, start: float | None = None, end: float | None = None) -> "Scans":
         """The scans from `start` to `end`, both included."""
         first = 0 if start is None else int(np.searchsorted(self.times, start, "left"))
@@ -139,12 +170,9 @@ class Scans(Summarised):
         rows = slice(self.offsets[first], self.offsets[stop])
         return replace(
             self,
-            times=self.times[first:stop],
-            positions=self.positions[first:stop],
             offsets=self.offsets[first : stop + 1] - self.offsets[first],
-            bearings=self.bearings[rows],
-            amplitudes=None if self.amplitudes is None else self.amplitudes[rows],
-            stations=None if self.stations is None else self.stations[first:stop],
+            **self._taking(_OF_A_SCAN, slice(first, stop)),
+            **self._taking(_OF_A_DETECTION, rows),
         )
 
     def with_bearings(self, bearings: ArrayLike) -> "Scans":
@@ -155,8 +183,7 @@ class Scans(Summarised):
         return replace(
             self,
             offsets=np.append(0, np.cumsum(np.bincount(scan[order], minlength=len(self)))),
-            bearings=bearings[order],
-            amplitudes=None if self.amplitudes is None else self.amplitudes[order],
+            **self._taking(_OF_A_DETECTION, order) | {"bearings": bearings[order]},
         )
 
     def astern(self, distance_m: float, path: ArrayLike | None = None) -> "Scans":
@@ -172,7 +199,7 @@ class Scans(Summarised):
         positions = positions_astern(
             self.waypoints if path is None else np.asarray(path, float), self.times, distance_m
         )
-        moved = replace(self, positions=positions)
+        moved = replace(self, positions=positions, velocities=None)
         if self.origin is None:
             return moved
         # Grid north is not quite the same at the sensor as at the ship.
@@ -188,6 +215,7 @@ class Scans(Summarised):
         east, north = self.positions[scan].T
         columns = {"time_s": self.times[scan], "east_m": east, "north_m": north}
         detected = {"bearing_deg": np.degrees(self.bearings), "amplitude": self.amplitudes}
+        detected |= {f"extra_{k}": extra for k, extra in enumerate(self.measurements.T[1:], 1)}
         for name, values in detected.items():
             if values is not None:
                 columns[name] = np.full(len(scan), np.nan)
@@ -212,6 +240,18 @@ class Scans(Summarised):
         elif len(self):
             facts["platform"] = " to ".join(map(position, self.positions[[0, -1]]))
         return facts
+
+
+def check_window(scans: Scans, false_track_probability: float, stationary: bool = False) -> None:
+    """Refuse what no tracker can work on."""
+    require_between("false_track_probability", false_track_probability, 1e-12, 0.99)
+    if len(scans) < 2:
+        raise InputError(f"the window holds {counted(len(scans), 'scan')}; expected at least 2")
+    if scans.times[0] == scans.times[-1] and not stationary:
+        raise InputError(
+            "the scans are all of one time, which cannot show a velocity; expected a second time, "
+            "or the option --stationary"
+        )
 
 
 def _sorting(keys: list[Array]) -> Array:
@@ -242,6 +282,22 @@ def _numbered(names: ArrayLike, place: Array) -> Array | None:
         fault = f"the station is {moved.max():.6g} m from where its first row puts it"
         raise RowError(int(moved.argmax()), f"{fault}; expected it to stand still")
     return station
+
+
+def _finite_rows(
+    name: str, values: ArrayLike | None, needed: Array, width: int | None = None
+) -> Array | None:
+    """(m, width) numbers, which must be finite in the rows that are `needed`."""
+    if values is None:
+        return None
+    rows = np.asarray(values, float)
+    rows = rows[:, None] if rows.ndim == 1 else rows
+    if rows.ndim != 2 or rows.shape != (len(needed), width or rows.shape[1]):
+        expected = f"({len(needed)}, {width or 'k'})"
+        raise InputError(f"{name} has shape {np.shape(values)}; expected {expected}")
+    for row in np.flatnonzero(needed & ~np.isfinite(rows).all(axis=1)):
+        raise RowError(int(row), f"the {name} are {rows[row]}; expected finite numbers")
+    return rows
 
 
 def _check_rows(time: Array, place: Array, angle: Array, strength: Array | None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tracker.errors import InputError, quoted
 from tracker.geometry import Array, bearing, length, wrap
-from tracker.mlpda import CLUTTER_MISMATCH, POOR_FIT, alpha_of, with_duration
+from tracker.mlpda import CLUTTER_MISMATCH, POOR_FIT, with_duration
 from tracker.mlpda.association import (
     Association,
     associate,
@@ -23,7 +23,7 @@ from tracker.mlpda.diagnosis.interval import profile
 from tracker.mlpda.residuals import examine, white_noise
 from tracker.mlpda.search.space import SearchBounds
 from tracker.mlpda.search.target import TargetModel
-from tracker.models.likelihood import predicted_bearings
+from tracker.models.likelihood import alpha_of, predicted_bearings
 from tracker.models.sensor import Sensor
 from tracker.report import Report
 from tracker.scans import Scans

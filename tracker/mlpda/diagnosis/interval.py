@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.geometry import TWO_PI, Array, as_complex, direction, window_fraction
-from tracker.mlpda import alpha_of, with_stillness
+from tracker.mlpda import with_stillness
 from tracker.mlpda.search.space import SearchBounds, to_polar
 from tracker.mlpda.search.target import PolarClimb, TargetModel
+from tracker.models.likelihood import alpha_of
 from tracker.models.sensor import Sensor
 from tracker.scans import Scans
 

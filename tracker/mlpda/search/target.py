@@ -11,9 +11,10 @@ from tracker.mlpda.search import Maximum, glance, maximise, require_track
 from tracker.mlpda.search.climb import Climber
 from tracker.mlpda.search.fixed import Places, climb_source, find_from_stations, find_source
 from tracker.mlpda.search.space import to_polar, to_state
-from tracker.models.bounds import STATIONARY_BOUNDS, SearchBounds
+from tracker.models.bounds import SearchBounds, as_bounds
 from tracker.models.fisher import bearing_gradients
 from tracker.models.likelihood import log_weights, uses_amplitudes
+from tracker.models.measurement import BEARING
 from tracker.models.scan_statistics import statistics_of
 from tracker.models.sensor import Sensor
 from tracker.scans import Scans
@@ -34,9 +35,7 @@ class TargetModel:
 
     @classmethod
     def of(cls, bounds: SearchBounds | None, stationary: bool) -> "TargetModel":
-        if not isinstance(bounds, SearchBounds | None):
-            bounds = SearchBounds(*bounds)
-        return cls(bounds or (STATIONARY_BOUNDS if stationary else SearchBounds()), stationary)
+        return cls(as_bounds(bounds, stationary), stationary)
 
     @property
     def parameters(self) -> int:
@@ -46,8 +45,7 @@ class TargetModel:
         """(n, parameters) of each scan's bearing."""
         if not self.stationary:
             return bearing_gradients(state, scans.times, scans.positions)
-        offsets = state[:2] - scans.positions
-        return offsets[:, ::-1] * (1, -1) / (offsets**2).sum(axis=1, keepdims=True)
+        return BEARING.jacobian(state, scans.positions)[:, 0, :2]
 
     def maximise(
         self, scans: Scans, sensor: Sensor, probability: float, hint: Array | None = None
