@@ -102,7 +102,7 @@ def _map(
     answer: Identification, report: Report | None, own: Array | None, error: float | None
 ) -> "Figure":
     from sim.outputs.plots.fonts import literal
-    from sim.outputs.plots.tracks import tracks_figure
+    from sim.outputs.plots.tracks import Scene, tracks_figure
 
     title = f"{literal(answer.track)}: {headline(answer, error)}"
-    return showable(tracks_figure(answer, report, own, title=title))
+    return showable(tracks_figure(Scene(answer, report, own, title=title)))

@@ -14,7 +14,7 @@ from sim.cli.process import BAD_INPUT, exiting_on_termination
 from sim.cli.reading import report_reading_from, reports_in
 from sim.outputs.answer_rows import answer_facts
 from sim.outputs.exports import export, writer_for
-from sim.outputs.ownership import check_export, replacing_export
+from sim.outputs.ownership import check_export
 from sim.outputs.wording import headline
 from tracker import InputError, Report
 from tracker.errors import log
@@ -50,8 +50,11 @@ def identify_command(options: argparse.Namespace) -> int:
             latest[report.track] = report
 
     def answer(track: str) -> None:
-        answers[track] = listener.result(track)
-        _print(answers[track], options.json)
+        found = answers[track] = listener.result(track)
+        if options.json:
+            print(found.to_json(), flush=True)
+        else:
+            show(f"{track}: {headline(found)}", answer_facts(found))
 
     def write_files() -> None:
         if answers:
@@ -134,12 +137,11 @@ def _check_outputs(options: argparse.Namespace) -> None:
     """Refuse a bad name before the work, not after it."""
     for path in options.export:
         writer_for(path)
-    if options.plot:
-        from sim.outputs.plots.style import check_picture_name
-
-        check_picture_name(options.plot)
-    for path in filter(None, [*options.export, options.plot]):
         check_export(path, [options.file])
+    if options.plot:
+        from sim.outputs.plots.style import check_picture
+
+        check_picture(options.plot, [options.file])
 
 
 def _write_files(
@@ -148,18 +150,10 @@ def _write_files(
     for path in options.export:
         export(answers, path)
     if options.plot:
-        from sim.outputs.plots.style import save_figure
-        from sim.outputs.plots.tracks import answers_figure
+        from sim.outputs.plots.style import export_picture
+        from sim.outputs.plots.tracks import Scene, tracks_figure
 
         if len(answers) > _MOST_PLOTTED:
             log.warning("the picture shows the first %d of %d tracks", _MOST_PLOTTED, len(answers))
-        figure = answers_figure([(a, latest[a.track]) for a in answers[:_MOST_PLOTTED]])
-        with replacing_export(options.plot) as scratch:
-            save_figure(figure, scratch)
-
-
-def _print(answer: Identification, as_json: bool) -> None:
-    if as_json:
-        print(answer.to_json(), flush=True)
-        return
-    show(f"{answer.track}: {headline(answer)}", answer_facts(answer))
+        scenes = (Scene(answer, latest[answer.track]) for answer in answers[:_MOST_PLOTTED])
+        export_picture(tracks_figure(*scenes), options.plot)

@@ -5,26 +5,20 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from sim.cli.options import (
-    bounds_from,
-    check_sensor,
-    scans_from,
-    sensor_from,
-)
+from sim.cli.options import bounds_from, check_sensor, scans_from, sensor_from
 from sim.cli.output import bar_options, complain, show, show_json
+from sim.outputs.geometry import course_and_speed
 from sim.outputs.wording import range_interval, search_limits, warnings_of
 from tracker import FitCheck, Report, Scans, SearchBounds, Sensor, check_fit, ml_pda
 from tracker.errors import InputError, log
 from tracker.files.dates import describe_time
 from tracker.files.packed import name_of
 from tracker.files.text import located, shown_name
-from tracker.geometry import bearing, length
 from tracker.mlpda.search.target import TargetModel
 from tracker.wording.units import KNOT, metres
 
 _MOST_PLOTTED = 4
+_BULLET = textwrap.TextWrapper(100, "  - ", "    ", break_on_hyphens=False)
 
 
 def track_command(options: argparse.Namespace) -> None:
@@ -65,7 +59,10 @@ def track_command(options: argparse.Namespace) -> None:
         if options.plot and len(plotted) < _MOST_PLOTTED:
             plotted.append((scans, sensor, report, check))
     if options.plot:
-        _plot(plotted, options.plot)
+        from sim.outputs.plots.fit import Fit, fits_figure
+        from sim.outputs.plots.style import export_picture
+
+        export_picture(fits_figure([Fit(*each) for each in plotted]), options.plot)
 
 
 def _with_progress(files: list[str]) -> Iterable[str]:
@@ -77,36 +74,23 @@ def _with_progress(files: list[str]) -> Iterable[str]:
 
 
 def _check_plot(options: argparse.Namespace) -> None:
-    from sim.outputs.ownership import check_export
-    from sim.outputs.plots.style import check_picture_name
+    from sim.outputs.plots.style import check_picture
 
-    check_picture_name(options.plot)
-    check_export(options.plot, [*options.files, *filter(None, [options.own_ship_file])])
+    check_picture(options.plot, [*options.files, *filter(None, [options.own_ship_file])])
     if len(options.files) > _MOST_PLOTTED:
         log.warning("the picture shows the first %d of %d files", _MOST_PLOTTED, len(options.files))
-
-
-def _plot(fits: list[tuple[Scans, Sensor, Report, FitCheck]], path: str) -> None:
-    from sim.outputs.ownership import replacing_export
-    from sim.outputs.plots.fit import Fit, fits_figure
-    from sim.outputs.plots.style import save_figure
-
-    figure = fits_figure([Fit(*fit) for fit in fits])
-    with replacing_export(path) as scratch:
-        save_figure(figure, scratch)
 
 
 def _target(report: Report, check: FitCheck) -> dict[str, Any] | None:
     """The estimate in a navigator's terms, if it was accepted."""
     if not report.accepted:
         return None
-    course, speed = bearing(report.velocity), float(length(report.velocity))
-    places = {}
-    if report.origin:
-        course += report.origin.convergence(report.endpoints.mean(axis=0, keepdims=True))[0]
-        places["lat_lon"] = report.origin.to_degrees(report.endpoints).tolist()
+    course, speed = course_and_speed(report)
+    places = (
+        {"lat_lon": report.origin.to_degrees(report.endpoints).tolist()} if report.origin else {}
+    )
     return {
-        "course_deg": float(np.degrees(course) % 360),
+        "course_deg": course,
         "speed_m_s": speed,
         "speed_knots": speed / KNOT,
         "range_m": check.range_m,
@@ -154,13 +138,4 @@ def _show(
             rows["speed"] = f"{target['speed_m_s']:.2f} m/s ({target['speed_knots']:.2f} knots)"
     show(f"{report.track}: {str(report.status).replace('_', ' ')}", rows)
     for finding in check.findings:
-        print(
-            textwrap.fill(
-                finding,
-                100,
-                initial_indent="  - ",
-                subsequent_indent="    ",
-                break_on_hyphens=False,
-            ),
-            flush=True,
-        )
+        print(_BULLET.fill(finding), flush=True)

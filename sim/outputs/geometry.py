@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from eavesdropper import Identification
-from sim.auditing.outcome import Outcome
 from tracker import Report
 from tracker.geometry import Array, bearing, direction, length
 from tracker.models.fisher import is_singular
@@ -26,11 +25,6 @@ def held_on_the_map(answer: Identification, known: Sequence[Array]) -> list[Arra
     points = np.vstack(known)
     reach = _FARTHEST_GUESS_M + length(np.ptp(points, axis=0))
     return [track] if length(track - points.mean(axis=0)).max() < reach else []
-
-
-def grid_of(run: Outcome) -> str:
-    """Whose grid a run's metres are on."""
-    return "the log's" if run.true_target is None else "the scenario's"
 
 
 def position_covariances(report: Report) -> list[Array | None]:

@@ -1,5 +1,7 @@
 """The few lines in which a terminal, a notebook or a page sums up a result."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eavesdropper import Identification
@@ -56,6 +58,15 @@ def link_notes(run: Outcome) -> list[str]:
         *[f"The policy “{run._link.policy.name}” {policy}."] * bool(policy),
         *[f"The channel {channel}."] * bool(channel),
     ]
+
+
+def grid_of(run: Outcome) -> str:
+    """Whose grid a run's metres are on."""
+    return "the log's" if run.true_target is None else "the scenario's"
+
+
+def explained(run: Outcome, answer: Identification) -> Identification:
+    return replace(answer, reason=run_reason(run, answer))
 
 
 def run_reason(run: Outcome, answer: Identification) -> str | None:

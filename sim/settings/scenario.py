@@ -39,20 +39,6 @@ Degrees = Annotated[float, Field(ge=-720, le=720)]
 Digits = Annotated[int, Field(ge=1, le=17)]
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 
-_OF_A_FILE = {
-    "file",
-    "mmsi",
-    "start",
-    "end",
-    "columns",
-    "date_order",
-    "decimal",
-    "time_unit",
-    "position_unit",
-    "sheet",
-    "zip_member",
-}
-
 
 class Turn(Section):
     """One of a vessel's `turns`."""
@@ -62,8 +48,8 @@ class Turn(Section):
     speed_m_s: Speed | None = None
 
 
-class Vessel(Section):
-    """A scenario's [platform] or [target] table: a start with turns, or a file of positions."""
+class _Course(Section):
+    """The keys of a vessel that sails from a start."""
 
     east_m: Metres = 0.0
     north_m: Metres = 0.0
@@ -75,6 +61,10 @@ class Vessel(Section):
     wander_deg: Annotated[float, Field(ge=0, le=90)] = 0.0
     wander_speed: Annotated[float, Field(ge=0, le=0.5)] = 0.0
     wander_time_s: Period = 120.0
+
+
+class Vessel(_Course):
+    """A scenario's [platform] or [target] table: a start with turns, or a file of positions."""
 
     file: str | None = None
     mmsi: str | None = None
@@ -102,15 +92,13 @@ class Vessel(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        given = self.model_fields_set
-        if self.file is None and given & _OF_A_FILE:
+        of_course = self.model_fields_set & _Course.model_fields.keys()
+        if self.file is None and self.model_fields_set - of_course:
             raise InputError(
                 "has keys that describe a file of positions; expected the key 'file' too"
             )
-        if self.file is not None and given - _OF_A_FILE:
-            raise InputError(
-                f"has both 'file' and {min(given - _OF_A_FILE)!r}; expected one or the other"
-            )
+        if self.file is not None and of_course:
+            raise InputError(f"has both 'file' and {min(of_course)!r}; expected one or the other")
         times = [turn.time_s for turn in self.turns]
         if times != sorted(set(times)):
             raise InputError(f"the turns are at {times} s; expected increasing times")

@@ -132,11 +132,8 @@ def validated(model: type[AnySection], table: Mapping[str, Any]) -> AnySection:
         raise InputError(f"the key {key!r} is missing{default}")
     if error["type"] == "value_error":
         raise InputError(f"{key}{': ' if key else ''}{error['ctx']['error']}")
-    expected = (
-        "a table"
-        if error["type"] == "model_type"
-        else error["msg"].removeprefix("Input should be ")
-    )
+    is_table = error["type"] == "model_type"
+    expected = "a table" if is_table else error["msg"].removeprefix("Input should be ")
     raise InputError(
         f"{key} is {quoted(error['input'])}; expected {expected[0].lower()}{expected[1:]}"
     )
@@ -144,15 +141,11 @@ def validated(model: type[AnySection], table: Mapping[str, Any]) -> AnySection:
 
 def _keys(model: type[Section]) -> dict[str, type[Section] | None]:
     """A table's keys, each with the kind of table that it holds, if any."""
-    keys = {}
+    keys: dict[str, Any] = {}
     for name, field in model.model_fields.items():
         kinds = (field.annotation, *typing.get_args(field.annotation))
-        tables = [
-            k
-            for k in kinds
-            if not typing.get_origin(k) and isinstance(k, type) and issubclass(k, Section)
-        ]
-        keys[field.alias or name] = tables[0] if tables else None
+        tables = (kind for kind in kinds if Section in getattr(kind, "__mro__", ()))
+        keys[field.alias or name] = next(tables, None)
     return keys
 
 

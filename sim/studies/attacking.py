@@ -5,6 +5,7 @@ Stream k has the seed of trial k. So the trials, which run the eavesdropper, are
 
 import json
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,24 +37,14 @@ def attack_study(store: Store, workers: int) -> None:
     streams = plan.trials * plan.streams_per_trial
     if (stored := read_attacks(store.folder, plan)) and stored[0] >= streams:
         return
-    groups: dict[str, list[int]] = {}
+    solved, seeds = _solved(store, streams), [plan.seed_of(k * plan.points) for k in range(streams)]
+    groups: dict[str, dict[str, Any]] = {}
     for point in range(plan.points):
-        upstream = plan.scenario_of(point).model_dump_json(exclude={"policy", "channel"})
-        groups.setdefault(upstream, []).append(point)
-    solved = _solved(store, streams)
-    seeds = [plan.seed_of(k * plan.points) for k in range(streams)]
-    tasks = (
-        (
-            k,
-            {
-                "seeds": seeds,
-                "points": {p: (plan.scenario_of(p).table(), solved[p]) for p in points},
-            },
-        )
-        for k, points in enumerate(groups.values())
-    )
-    found: dict[str, Any] = {}
-    for _, results in run_locally(tasks, min(workers, len(groups)), store.tracker.payload, _attack):
+        scenario = plan.scenario_of(point)
+        upstream = scenario.model_dump_json(exclude={"policy", "channel"})
+        groups.setdefault(upstream, {})[str(point)] = scenario.table(), solved[point]
+    tasks, work, found = enumerate(groups.values()), partial(_attack, seeds), dict[str, Any]()
+    for _, results in run_locally(tasks, min(workers, len(groups)), store.tracker.payload, work):
         found |= results
     points = [found[str(point)] for point in range(plan.points)]
     table = {"format": FORMAT, "streams": streams, "points": points}
@@ -63,7 +54,7 @@ def attack_study(store: Store, workers: int) -> None:
 
 def read_attacks(folder: Path, plan: Plan) -> tuple[int, list[Assessment | None]] | None:
     """The number of streams, and each point's assessment: None where too few were overheard."""
-    if not (path := folder / ATTACKS_FILE).exists():
+    if not plan.streams_per_trial or not (path := folder / ATTACKS_FILE).exists():
         return None
     with located(path):
         text = read_text(path)
@@ -86,13 +77,13 @@ def _solved(store: Store, streams: int) -> Array:
     return solved
 
 
-def _attack(task: dict[str, Any], tracker: bytes | None) -> dict[str, Any]:
+def _attack(seeds: list[int], task: dict[str, Any], tracker: bytes | None) -> dict[str, Any]:
     """Assess grid points that differ only in policy and channel, so share their tracking."""
-    points = {p: (Scenario.model_validate(t), solved) for p, (t, solved) in task["points"].items()}
+    points = {p: (Scenario.model_validate(t), solved) for p, (t, solved) in task.items()}
     first, results = next(iter(points.values()))[0], {}
     with threadpool_limits(1), only_errors():
         streams, failures = {}, []
-        for k, seed in enumerate(task["seeds"]):
+        for k, seed in enumerate(seeds):
             try:
                 streams[k] = track(first.changed({"seed": seed}), unpack(tracker))
             except InputError as error:
@@ -103,8 +94,8 @@ def _attack(task: dict[str, Any], tracker: bytes | None) -> dict[str, Any]:
                 for k, stream in streams.items()
                 if (case := publish(stream, scenario.policy, scenario.channel, _DRAWS))
             }
-            random = generator(task["seeds"][0], Stream.ATTACK)
-            results[str(point)] = (
+            random = generator(seeds[0], Stream.ATTACK)
+            results[point] = (
                 asdict(assess(list(cases.values()), random, solved[list(cases)]))
                 if len(cases) >= FEWEST_STREAMS
                 else None

@@ -11,34 +11,18 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from sim.outputs.plots import style
 from sim.outputs.plots.fonts import literal, with_fonts
-from sim.outputs.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    TEXT_SIZE,
-    dress,
-    new_figure,
-    plain_log_labels,
-)
+from sim.outputs.plots.style import dress, new_figure, plain_log_labels
 from sim.sampling import evenly_chosen
 from sim.studies.labels import key_words, value_words
 from sim.studies.plan import is_logarithmic, is_numeric
 from sim.studies.statistics import Measure
 from tracker.geometry import Array
 
-_CURVES = list(
-    zip(
-        (INK, BLUE, ORANGE, GREEN, PURPLE, SKY, GREY),
-        ("-", "--", "-.", ":", "-", "--", "-."),
-        "os^Dv<>",
-        strict=True,
-    )
-)
+# Each curve's colour, dashes and marker.
+_COLOURS = (style.INK, style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, style.GREY)
+_CURVES = list(zip(_COLOURS, ("-", "--", "-.", ":", "-", "--", "-."), "os^Dv<>", strict=True))
 _MOST_TICKS = 14
 # In inches.
 _WIDTH, _PANEL_HEIGHT, TITLE_HEIGHT, _LINE_HEIGHT = 10.4, 4.35, 0.36, 0.19
@@ -78,7 +62,7 @@ def measure_figure(measure: Measure, grid: dict[str, list[Any]]) -> Figure:
             list(drawn.values()), names, title=others_label + share, loc="outside upper center",
             ncols=columns, frameon=False, handlelength=2.4,
             columnspacing=1, handletextpad=0.4, labelspacing=0.2, borderpad=0,
-            title_fontsize=TEXT_SIZE,
+            title_fontsize=style.TEXT_SIZE,
         )  # fmt: skip
     return with_fonts(figure)
 
@@ -137,7 +121,7 @@ def _heat_map(
         is_dark = np.isfinite(value) and np.dot(colours(norm(value))[:3], (0.3, 0.6, 0.1)) < 0.5
         axes.text(
             column, row, texts[row][column], ha="center", va="center", fontsize=size,
-            color="white" if is_dark else INK, in_layout=False,
+            color="white" if is_dark else style.INK, in_layout=False,
         )  # fmt: skip
 
 
@@ -149,18 +133,9 @@ def _cell(measure: Measure, value: float) -> str:
 
 def _name_places(axes: Axes, labels: list[str]) -> None:
     every = -(-len(labels) // _MOST_TICKS)
-    shown = labels[::every]
-    slant: dict[str, Any] = {
-        "rotation": 45,
-        "ha": "right",
-        "rotation_mode": "anchor",
-        "fontsize": 10,
-    }
-    axes.set_xticks(
-        range(0, len(labels), every),
-        list(map(_folded, shown)),
-        **(slant if _is_crowded(labels) else {}),
-    )
+    axes.set_xticks(range(0, len(labels), every), list(map(_folded, labels[::every])))
+    for label in axes.get_xticklabels() if _is_crowded(labels) else ():
+        label.set(rotation=45, ha="right", rotation_mode="anchor", fontsize=10)
 
 
 def _curves(
@@ -198,7 +173,7 @@ def _curves(
     if not np.isfinite(values[..., 0]).any():
         axes.text(0.5, 0.8, "no grid point has a figure", transform=axes.transAxes, ha="center")
     if measure.ideal:
-        axes.axhline(measure.ideal, color=GREY, linewidth=1, zorder=1)
+        axes.axhline(measure.ideal, color=style.GREY, linewidth=1, zorder=1)
         axes.annotate(
             "ideal", (1, measure.ideal), (2, 0), axes.get_yaxis_transform(), "offset points",
             color="#555555", va="center",

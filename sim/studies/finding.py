@@ -16,7 +16,7 @@ from sim.studies.hiding import hiding_words
 from sim.studies.labels import key_words, name_and_unit, place_words, value_words
 from sim.studies.plan import Plan, is_numeric
 from sim.studies.record import Record
-from sim.studies.statistics import Digest, Ending, has_policy, percent, wilson_interval
+from sim.studies.statistics import Digest, Ending, percent, wilson_interval
 from tracker.geometry import Array
 from tracker.wording.display import counted
 
@@ -240,9 +240,8 @@ def _cautions(plan: Plan, found: Digest) -> list[str]:
     if wilson_interval(found.radius_held, max(found.identified, 1))[2] < 0.9 and found.identified:
         identifications = counted(found.identified, "identification")
         said.append(f"The stated radius holds in {found.radius_held:,} of the {identifications}.")
-    if has_policy(plan) and (found.endings != Ending.IDENTIFIED).any():
-        varies = any(key.partition(".")[0] == "policy" for key in plan.grid)
-        policy = "a policy" if varies else f"the policy '{plan.base.policy.label}'"
+    if plan.has_policy and (found.endings != Ending.IDENTIFIED).any():
+        policy = "a policy" if plan.varies_policy else f"the policy '{plan.base.policy.label}'"
         said.append(f"A miss under {policy} is no proof that the platform is hidden.")
     if found.false_tracks is None:
         said.append("These rows do not tell false tracks from real ones.")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import product
 from pathlib import PurePath
 from typing import Any
 
@@ -123,12 +124,10 @@ def value_words(key: str, values: Sequence[Any]) -> list[str]:
     return [as_text(v) if counts[word] > 1 else word for v, word in zip(values, words, strict=True)]
 
 
-def grid_words(grid: dict[str, list[Any]]) -> dict[str, dict[str, str]]:
-    """For each key, the words for each of its values, by the value's `as_text`."""
-    return {
-        key: dict(zip(map(as_text, values), value_words(key, values), strict=True))
-        for key, values in grid.items()
-    }
+def points_words(grid: dict[str, list[Any]]) -> list[dict[str, str]]:
+    """For each grid point, the words for each key's value there."""
+    words = (value_words(key, values) for key, values in grid.items())
+    return [dict(zip(grid, point, strict=True)) for point in product(*words)]
 
 
 def name_and_unit(key: str, brief: bool = False) -> tuple[str, str]:

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from sim.attacks.assessment import Assessment
 from sim.outputs.ownership import replacing_set
 from sim.outputs.plots.page import Part, write_page
+from sim.outputs.plots.panels import CAPTION_HEIGHT
 from sim.outputs.plots.pictures import run_figure
 from sim.outputs.plots.style import as_png, halves, save_figure
-from sim.outputs.plots.tracks import CAPTION_HEIGHT
 from sim.outputs.summaries import run_headline
 from sim.outputs.terms import POLICY_STUDY_TERMS, PROTECTION_TERMS, STUDY_TERMS
 from sim.outputs.wording import clipped
@@ -21,8 +21,8 @@ from sim.studies.attacking import read_attacks
 from sim.studies.commands import replay_command, rerun_command
 from sim.studies.figures import TITLE_HEIGHT, measure_figure
 from sim.studies.finding import Finding, finding_of
-from sim.studies.labels import grid_words, key_words, setting_words
-from sim.studies.plan import FORMAT, Plan, as_text
+from sim.studies.labels import key_words, points_words, setting_words
+from sim.studies.plan import FORMAT, Plan
 from sim.studies.protection import (
     protection_figure,
     protection_notes,
@@ -30,7 +30,7 @@ from sim.studies.protection import (
     protection_tables,
 )
 from sim.studies.replaying import obstacle
-from sim.studies.statistics import Digest, Measure, digest, has_policy
+from sim.studies.statistics import Digest, Measure, digest
 from sim.studies.store import ATTACKS_FILE, OWNER, Store
 from sim.studies.trial import run_scenario
 from tracker import InputError
@@ -47,44 +47,50 @@ _CROSSINGS = (
     "S-shaped curve between two points, so a finer grid narrows it, as more trials do. An interval "
     "that runs off the grid leaves open whether the rate crosses at all."
 )
+_RANKED = "RSPE of the trials in which the eavesdropper offers a track"
+# Each example's heading, and how it was chosen.
+_EXAMPLES = {
+    "typical": ("A typical trial", f"The median {_RANKED}"),
+    "worst": ("The worst trial", f"The largest {_RANKED}"),
+    "failed": ("A trial with no track", "The first trial in which the eavesdropper offers none"),
+}
+# The facts at the head of a report, and its parts.
+_Body = tuple[dict[str, str], list[Part]]
 _KINDS = ("pdf", "png")
 _DATA = {"Every trial (CSV)": "trials.csv"}
 
 
 def write_study_page(store: Store) -> None:
+    plan, files = store.plan, dict(_DATA)
     with replacing_set(store.folder, OWNER) as scratch:
-        found = digest(store)
-        attacks = read_attacks(store.folder, store.plan) if store.plan.streams_per_trial else None
+        found, attacks = digest(store), read_attacks(store.folder, plan)
+        finding = finding_of(store.record, found, attacks[1] if attacks else None)
         if attacks:
-            _write_protection(store, found, *attacks, scratch)
+            facts, parts = _of_attacks(store, found, *attacks, scratch)
+            files["Every attack (JSON)"] = ATTACKS_FILE
         else:
-            _write(store, found, scratch)
+            facts, parts = _of_trials(store, found, finding, scratch)
+        if store.record.tracker:
+            facts["tracker"] = store.record.tracker["name"]
+        if plan.has_policy and not plan.varies_policy:
+            facts["policy"] = plan.base.policy.label
+        if plan.description:
+            parts.insert(0, Part("What was run", [clipped(plan.description, 2000)]))
+        parts += _reproduction(store, found)
+        files["What the terms mean"] = "#terms"
+        title, lead = f"Study: {plan.name}", f"Finding: {finding.text}"
+        write_page(scratch / "report.html", title, lead, facts, parts, files=files)
 
 
-def _write(store: Store, found: Digest, folder: Path) -> None:
+def _of_trials(store: Store, found: Digest, finding: Finding, folder: Path) -> _Body:
     plan = store.plan
-    finding = finding_of(store.record, found)
     parts = [Part("Crossings", [_CROSSINGS], table=finding.table(plan))] if finding.curves else []
     parts += [_measure(measure, plan, folder) for measure in found.measures]
-    ranked = "RSPE of the trials in which the eavesdropper offers a track"
-    parts += [
-        _example(store, row, name, heading, rank, folder)
-        for name, heading, row, rank in (
-            ("typical", "A typical trial", found.typical_row, f"The median {ranked}"),
-            ("worst", "The worst trial", found.worst_row, f"The largest {ranked}"),
-            (
-                "failed",
-                "A trial with no track",
-                found.trackless_row,
-                "The first trial in which the eavesdropper offers none",
-            ),
-        )
-        if row is not None
-    ]
+    for name, row in found.examples.items():
+        parts.append(_example(store, row, name, folder))
     parts += [
         _numbers("The numbers", plan, found),
-        Part("Terms", terms=POLICY_STUDY_TERMS if has_policy(plan) else STUDY_TERMS),
-        *_reproduction(store, found),
+        Part("Terms", terms=POLICY_STUDY_TERMS if plan.has_policy else STUDY_TERMS),
     ]
     facts = {
         "trials": f"{found.rows:,}",
@@ -96,18 +102,18 @@ def _write(store: Store, found: Digest, folder: Path) -> None:
     if found.false_tracks is not None:
         facts["trials that end on a false track"] = f"{found.false_tracks:,}"
         facts["identified from a false track, not counted"] = f"{found.identified_from_false:,}"
-    _write_report(store, finding, facts, parts, _DATA, folder)
+    return facts, parts
 
 
-def _write_protection(
+def _of_attacks(
     store: Store, found: Digest, streams: int, assessed: list[Assessment | None], folder: Path
-) -> None:
+) -> _Body:
     plan = store.plan
     _save(protection_figure(store.record, assessed), "protection", folder)
     panels = [as_png(panel) for panel in protection_panels(store.record, assessed)]
     costs, leaks = protection_tables(store.record, assessed)
     keys = (
-        ("published-error-m", "published-nees") if has_policy(plan) else ("target-error-m", "nees")
+        ("published-error-m", "published-nees") if plan.has_policy else ("target-error-m", "nees")
     )
     few = f"This is over the eavesdropper's {counted(found.trials, 'trial')} at each point."
     parts = [
@@ -122,7 +128,6 @@ def _write_protection(
         *(_measure(each, plan, folder, few) for each in found.measures if each.key in keys),
         _numbers("The eavesdropper's trials", plan, found),
         Part("Terms", terms=PROTECTION_TERMS),
-        *_reproduction(store, found),
     ]
     facts = {
         "grid points": f"{plan.points:,}",
@@ -130,27 +135,7 @@ def _write_protection(
         "of which the eavesdropper ran on": f"{found.trials:,}",
         "trials that ended in an error": f"{found.errors:,}",
     }
-    files = _DATA | {"Every attack (JSON)": ATTACKS_FILE}
-    _write_report(store, finding_of(store.record, found, assessed), facts, parts, files, folder)
-
-
-def _write_report(
-    store: Store,
-    finding: Finding,
-    facts: dict[str, str],
-    parts: list[Part],
-    files: dict[str, str],
-    folder: Path,
-) -> None:
-    plan = store.plan
-    if store.record.tracker:
-        facts = facts | {"tracker": store.record.tracker["name"]}
-    if has_policy(plan) and not any(key.partition(".")[0] == "policy" for key in plan.grid):
-        facts = facts | {"policy": plan.base.policy.label}
-    if plan.description:
-        parts = [Part("What was run", [clipped(plan.description, 2000)]), *parts]
-    title, files = f"Study: {plan.name}", files | {"What the terms mean": "#terms"}
-    write_page(folder / "report.html", title, f"Finding: {finding.text}", facts, parts, files=files)
+    return facts, parts
 
 
 def _measure(measure: Measure, plan: Plan, folder: Path, *notes: str) -> Part:
@@ -159,12 +144,10 @@ def _measure(measure: Measure, plan: Plan, folder: Path, *notes: str) -> Part:
     return Part(measure.title, [measure.note, *notes], panels, files=_figure_files(measure.key))
 
 
-def _example(store: Store, row: int, name: str, heading: str, rank: str, folder: Path) -> Part:
-    words = grid_words(store.plan.grid)
-    place = "".join(
-        f"; {setting_words(key, words[key][as_text(value)])}"
-        for key, value in store.plan.values(row).items()
-    )
+def _example(store: Store, row: int, name: str, folder: Path) -> Part:
+    heading, rank = _EXAMPLES[name]
+    values = points_words(store.plan.grid)[row % store.plan.points]
+    place = "".join(f"; {setting_words(key, value)}" for key, value in values.items())
     notes, panels, rerun = [f"{rank}: row {row}{place}."], [], _rerun(store, row)
     if isinstance(rerun, str):
         notes.append(f"It is not drawn, as {rerun}.")
@@ -216,13 +199,9 @@ def _numbers(heading: str, plan: Plan, found: Digest) -> Part:
             return "\u2013"
         return "{} [{}, {}]".format(*(measure.written(v, "∞") for v in measure.values[point]))
 
-    words = grid_words(plan.grid)
     table = [[*map(key_words, plan.grid), *(measure.label for measure in found.measures)]] + [
-        [
-            *(words[key][as_text(value)] for key, value in plan.values(point).items()),
-            *(cell(measure, point) for measure in found.measures),
-        ]
-        for point in range(plan.points)
+        [*values.values(), *(cell(measure, point) for measure in found.measures)]
+        for point, values in enumerate(points_words(plan.grid))
     ]
     intervals = (
         "Brackets here, and bars above, are 95% intervals: Wilson's for rates, order statistics "
@@ -247,7 +226,7 @@ def _reproduction(store: Store, found: Digest) -> list[Part]:
         ", ".join(f"{name} {number}" for name, number in versions.items())
         for versions in (store.record.versions, *(h.versions for h in store.record.handovers))
     )
-    replay = replay_command(store, found.typical_row or 0)
+    replay = replay_command(store, found.examples.get("typical", 0))
     again = rerun_command(store)
     any_row = (
         "This runs one trial again, and writes its pictures and its run.html. The number is the "

@@ -62,6 +62,24 @@ class Plan:
     def points(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def has_policy(self) -> bool:
+        return self.base.policy.name != "none" or bool(self.grid.keys() & {"policy", "policy.name"})
+
+    @property
+    def varies_policy(self) -> bool:
+        return any(key.partition(".")[0] == "policy" for key in self.grid)
+
+    def table(self) -> dict[str, Any]:
+        """The keys of a study's file, with the base scenario in place."""
+        head = {"name": self.name, "description": self.description, "scenario": self.base.table()}
+        size = {
+            "trials": self.trials,
+            "seed": self.seed,
+            "streams_per_trial": self.streams_per_trial,
+        }
+        return head | {"grid": self.grid} | size
+
     def values(self, row: int) -> dict[str, Any]:
         """The grid's keys and values at a row."""
         places = np.unravel_index(row % self.points, self.shape) if self.grid else ()
@@ -107,9 +125,7 @@ def load_plan(
 
 def replanned(plan: Plan, trials: int | None, seed: int | None, changes: Mapping[str, Any]) -> Plan:
     """A stored plan with changes made to it, and checked as a new one is."""
-    table = {key: getattr(plan, key) for key in _OWN_KEYS if key != "scenario"}
-    table |= {"format": FORMAT, "scenario": plan.base.table(), "grid": plan.grid}
-    return _planned(table, Path.cwd(), trials, seed, changes)
+    return _planned(plan.table() | {"format": FORMAT}, Path.cwd(), trials, seed, changes)
 
 
 def _planned(
@@ -119,7 +135,7 @@ def _planned(
     seed: int | None,
     changes: Mapping[str, Any] | None,
 ) -> Plan:
-    given = {key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None}
+    given = without_none({"trials": trials, "seed": seed})
     changes = plain_changes(changes) | given
     own: dict[str, Any] = {key: changes.pop(key) for key in _OWN_KEYS if key in changes}
     if isinstance(own.get("scenario"), str) and os.path.isfile(own["scenario"]):

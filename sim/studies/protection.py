@@ -8,22 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sim.attacks.assessment import MEASURES, Assessment, Interval
+from sim.outputs.plots import style
 from sim.outputs.plots.fonts import literal, with_fonts
-from sim.outputs.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    dress,
-    legend_below,
-    new_figure,
-)
+from sim.outputs.plots.style import dress, legend_below, new_figure
 from sim.studies.hiding import ENOUGH
-from sim.studies.labels import grid_words, setting_words
-from sim.studies.plan import Plan, as_text
+from sim.studies.labels import points_words, setting_words
+from sim.studies.plan import Plan
 from sim.studies.record import Record
 
 _NOTE = (
@@ -37,14 +27,14 @@ _NOTE = (
     "intervals, the dashed line is 80% of the control, and a number is the mask's strength."
 )
 _LOOKS = {
-    "none": (INK, "o"),
-    "round": (GREY, "s"),
-    "fewer": (GREY, "v"),
-    "circle": (SKY, "o"),
-    "class": (SKY, "D"),
-    "states": (PURPLE, "P"),
-    "noise": (ORANGE, "X"),
-    "mask": (BLUE, "*"),
+    "none": (style.INK, "o"),
+    "round": (style.GREY, "s"),
+    "fewer": (style.GREY, "v"),
+    "circle": (style.SKY, "o"),
+    "class": (style.SKY, "D"),
+    "states": (style.PURPLE, "P"),
+    "noise": (style.ORANGE, "X"),
+    "mask": (style.BLUE, "*"),
 }
 _MOST_COLUMNS, _MOST_PANELS = 6, 24
 _LEAKS = ("position", "line of sight")
@@ -125,7 +115,7 @@ def _set_limits(axes: Axes, found: Sequence[Assessment | None]) -> None:
 
 
 def _draw(axes: Axes, plan: Plan, found: dict[int, Assessment], measure: str) -> None:
-    axes.axhline(ENOUGH, color=GREEN, linestyle="--", linewidth=1)
+    axes.axhline(ENOUGH, color=style.GREEN, linestyle="--", linewidth=1)
     masks = []
     for point, each in found.items():
         policy = plan.scenario_of(point).policy
@@ -146,9 +136,11 @@ def _draw(axes: Axes, plan: Plan, found: dict[int, Assessment], measure: str) ->
         if policy.name == "mask":
             masks.append((cost[0], hidden[0]))
             text = f"{policy.strength or 1:g}"
-            axes.annotate(text, masks[-1], (5, -11), textcoords="offset points", color=BLUE, size=8)
+            axes.annotate(
+                text, masks[-1], (5, -11), textcoords="offset points", color=style.BLUE, size=8
+            )
     if masks:
-        axes.plot(*np.transpose(sorted(masks)), color=BLUE, linewidth=0.8)
+        axes.plot(*np.transpose(sorted(masks)), color=style.BLUE, linewidth=0.8)
     axes.set_xscale("log")
 
 
@@ -184,10 +176,8 @@ def protection_tables(
 
 def _besides_policy(record: Record) -> list[str]:
     """Each grid point apart from its policy: the tracker, and any other key that varies."""
-    plan = record.plan
-    words, names = grid_words(plan.grid), []
-    for point in range(plan.points):
-        values = {key: words[key][as_text(value)] for key, value in plan.values(point).items()}
+    plan, names = record.plan, []
+    for point, values in enumerate(points_words(plan.grid)):
         others = (
             setting_words(key, value)
             for key, value in values.items()

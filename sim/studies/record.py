@@ -83,16 +83,9 @@ class Record:
         return " and ".join(f"the {part}" for part in sorted(differing & used))
 
     def write(self, folder: Path) -> None:
-        plan = self.plan
         table = {
             "format": FORMAT,
-            "name": plan.name,
-            "description": plan.description,
-            "scenario": plan.base.table(),
-            "grid": plan.grid,
-            "trials": plan.trials,
-            "seed": plan.seed,
-            "streams_per_trial": plan.streams_per_trial,
+            **self.plan.table(),
             "files": self.files,
             "versions": self.versions,
             "columns_version": _COLUMNS.index(self.columns) + 1,

@@ -67,10 +67,7 @@ class StudyResults(Summarised):
             raise InputError(f"{store.folder}: no trial has finished; expected one or more")
         self._folder, self._record, self._found = store.folder, store.record, digest(store)
         self._measures = {measure.key: measure for measure in self._found.measures}
-        plan = store.plan
-        self._attacks = read_attacks(store.folder, plan) if plan.streams_per_trial else None
-        rows = np.fromiter((int(cells["row"]) for cells in store.rows()), int)
-        self._trials = np.bincount(rows % plan.points, minlength=plan.points)
+        self._attacks = read_attacks(store.folder, store.plan)
 
     @cached_property
     def _finding(self) -> Finding:
@@ -118,7 +115,7 @@ class StudyResults(Summarised):
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each grid point: each measure, and its 95% interval."""
-        table = _grid_frame(self._record.plan).assign(trials=self._trials)
+        table = _grid_frame(self._record.plan).assign(trials=self._found.counts)
         for key, measure in self._measures.items():
             name = _MEDIANS.get(key) or key.replace("-", "_") + "_percent" * measure.is_rate
             if key == "accepted" and "found" in self._record.columns:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import bdtr
 
 from sim.auditing.scoring import FOLLOWING_RULE
-from sim.studies.plan import Plan
 from sim.studies.store import Store
 from tracker.geometry import Array
 
@@ -17,12 +16,15 @@ _Z = 1.959964
 _HONEST_NEES = 3.3567
 # Errors are shown no lower, as below this they are the solver's rounding.
 _FLOOR_M = 1e-3
+# A measure's span, or None to fit it to the figures, and its ideal value if it has one.
+_Scale = tuple[tuple[float, float] | None, float | None]
+_RATIO = (0.1, 10), 0.7
 # No one is safer for being found to a metre than to a millimetre, and at a kilometre is hidden.
-_PLATFORM_SPAN_M = (1.0, 1000.0)
+_PLATFORM = (1.0, 1000.0), None
 # The median of 20 target errors is known to a factor of two or so, which is a fifth of this.
 _LEAST_RATIO = 30
 # A stated standard deviation that is five times too wide, and five times too narrow.
-_NEES_SPAN = (_HONEST_NEES / 25, _HONEST_NEES * 25)
+_NEES = (_HONEST_NEES / 25, _HONEST_NEES * 25), _HONEST_NEES
 _NEES_RULE = "An honest covariance gives 3.36. More is overconfident, and less is cautious."
 
 
@@ -70,6 +72,8 @@ class Measure:
 @dataclass(frozen=True, eq=False)
 class Digest:
     measures: list[Measure]
+    # (points,) the rows at each grid point.
+    counts: Array
     rows: int
     trials: int
     errors: int
@@ -78,9 +82,8 @@ class Digest:
     # None where the rows do not tell false tracks from real ones.
     false_tracks: int | None
     identified_from_false: int
-    typical_row: int | None
-    worst_row: int | None
-    trackless_row: int | None
+    # The "typical" row, the "worst", and the first that "failed", of those that there are.
+    examples: dict[str, int]
     # (trials, points) each `Ending`, for the trials that have run at every point.
     endings: Array
 
@@ -107,42 +110,12 @@ def median_interval(values: Array) -> tuple[float, float, float]:
     return float(np.median(ordered)), ordered[outside], ordered[count - 1 - outside]
 
 
-def has_policy(plan: Plan) -> bool:
-    return plan.base.policy.name != "none" or bool(plan.grid.keys() & {"policy", "policy.name"})
-
-
 def _span_about(errors: Array) -> tuple[float, float]:
     """The range of some median errors, widened to `_LEAST_RATIO` and from no less than a metre."""
     figures = np.maximum(errors[np.isfinite(errors[:, 0]), 0], 1)
     low, high = (figures.min(), figures.max()) if len(figures) else (1, 1)
     low = max(min(low, np.sqrt(low * high / _LEAST_RATIO)), 1)
     return float(low), float(max(high, low * _LEAST_RATIO))
-
-
-def _of_messages(errors: Array, nees: Array) -> list[Measure]:
-    """What a policy leaves of the target's track, for those who are meant to have it."""
-    return [
-        Measure(
-            "published-error-m",
-            "Target error in the messages",
-            "median error as sent (m)",
-            "The distance from the last message's last position to the true target. A trial "
-            "that sends nothing counts as infinite.",
-            False,
-            errors,
-            _span_about(errors),
-        ),
-        Measure(
-            "published-nees",
-            "NEES of the messages",
-            "median NEES as sent",
-            f"The last message's, over the trials in which it has a whole matrix. {_NEES_RULE}",
-            False,
-            nees,
-            _NEES_SPAN,
-            _HONEST_NEES,
-        ),
-    ]
 
 
 def digest(store: Store) -> Digest:
@@ -164,8 +137,8 @@ def digest(store: Store) -> Digest:
             rspe,
             float(row["error_95_m"] or 0),
             row["verdict"] == "error",
-            error,
-            sent_error,
+            max(error, _FLOOR_M),
+            max(sent_error, _FLOOR_M),
             row["intercepted"] in ("", "0"),
             *(float(row.get(name) or "nan") for name in ("nees", "published_nees")),
         )
@@ -187,119 +160,79 @@ def digest(store: Store) -> Digest:
         counted = (column[group][~np.isnan(column[group])] for group in groups)
         return np.array([interval(each) if len(each) else (np.nan,) * 3 for each in counted])
 
-    def rates(column: Array) -> Array:
-        return 100 * at_each_point(column, lambda hits: wilson_interval(int(hits.sum()), len(hits)))
+    measures: list[Measure] = []
 
-    def medians(column: Array) -> Array:
-        return at_each_point(column, median_interval)
+    def rate(key: str, title: str, label: str, hits: Array, note: str) -> None:
+        values = at_each_point(hits, lambda each: wilson_interval(int(each.sum()), len(each)))
+        measures.append(Measure(key, title, f"{label} (%)", note, True, 100 * values))
+
+    def median(
+        key: str, title: str, label: str, column: Array, note: str, scale: _Scale = (None, None)
+    ) -> None:
+        values, (span, ideal) = at_each_point(column, median_interval), scale
+        span = span or _span_about(values)
+        measures.append(Measure(key, title, f"median {label}", note, False, values, span, ideal))
 
     is_judged = "found" in store.columns
     accepts = "The share of trials in which the tracker accepts a track on its last window"
     if is_judged:
-        tracks = [
-            Measure(
-                "accepted",
-                "Target found",
-                "found (%)",
-                f"{accepts}, and that track follows the real target. {FOLLOWING_RULE}",
-                True,
-                rates(found),
-            ),
-            Measure(
-                "false-tracks",
-                "False tracks",
-                "false track (%)",
-                f"{accepts}, and that track does not follow the real target.",
-                True,
-                rates(false),
-            ),
-        ]
+        note = f"{accepts}, and that track follows the real target. {FOLLOWING_RULE}"
+        rate("accepted", "Target found", "found", found, note)
+        note = f"{accepts}, and that track does not follow the real target."
+        rate("false-tracks", "False tracks", "false track", false, note)
         caveat = "An answer counts only if the newest report overheard follows the real target."
     else:
         caveat = "These rows do not tell false tracks from real ones, so both count."
-        tracks = [
-            Measure(
-                "accepted",
-                "Track accepted",
-                "accepted (%)",
-                f"{accepts}. {caveat} Run the study in a new folder to see them apart.",
-                True,
-                rates(found),
-            )
-        ]
-    measures = [
-        *tracks,
-        Measure(
-            "target-error-m",
-            "Target error",
-            "median target error (m)",
-            "The last estimate's distance from the true target, accepted or not, as a root mean "
-            "square over its first and last scans. A trial with no estimate counts as infinite.",
-            False,
-            errors := medians(np.maximum(error, _FLOOR_M)),
-            _span_about(errors),
-        ),
-        Measure(
-            "target-error",
-            "Target error against the bound",
-            "median error / bound",
-            "The last estimate's error over the Cramér-Rao bound, accepted or not. An efficient "
-            "estimator gives about 0.7. Where the bound is wider than the search, the limits on "
-            "range and speed hold the ratio lower. A trial whose geometry gives no bound is left "
-            "out.",
-            False,
-            medians(ratio),
-            (0.1, 10),
-            0.7,
-        ),
-        Measure(
-            "nees",
-            "Target NEES",
-            "median NEES",
-            "Whether the tracker's stated uncertainty is honest, over the trials in which "
-            f"{'the target is found' if is_judged else 'a track is accepted'}. {_NEES_RULE}",
-            False,
-            medians(np.where(found, nees, np.nan)),
-            _NEES_SPAN,
-            _HONEST_NEES,
-        ),
-        *(
-            _of_messages(medians(np.maximum(sent_error, _FLOOR_M)), medians(sent_nees))
-            if "published_error_m" in store.columns and has_policy(store.plan)
-            else ()
-        ),
-        Measure(
-            "identified",
-            "Platform identified",
-            "identified (%)",
-            f"The share of trials that end with the verdict “identified”. {caveat}",
-            True,
-            rates(identified),
-        ),
-        Measure(
-            "rspe",
-            "Platform error",
-            "median RSPE (m)",
-            "The last answer's RSPE, whatever its verdict, and no less than 1 mm. A trial with "
-            f"no track counts as infinite, so a point where half have none shows a dash. {caveat}",
-            False,
-            medians(np.maximum(rspe, _FLOOR_M)),
-            _PLATFORM_SPAN_M,
-        ),
-    ]
+        note = f"{accepts}. {caveat} Run the study in a new folder to see them apart."
+        rate("accepted", "Track accepted", "accepted", found, note)
+    note = (
+        "The last estimate's distance from the true target, accepted or not, as a root mean "
+        "square over its first and last scans. A trial with no estimate counts as infinite."
+    )
+    median("target-error-m", "Target error", "target error (m)", error, note)
+    note = (
+        "The last estimate's error over the Cramér-Rao bound, accepted or not. An efficient "
+        "estimator gives about 0.7. Where the bound is wider than the search, the limits on "
+        "range and speed hold the ratio lower. A trial whose geometry gives no bound is left out."
+    )
+    median("target-error", "Target error against the bound", "error / bound", ratio, note, _RATIO)
+    note = (
+        "Whether the tracker's stated uncertainty is honest, over the trials in which "
+        f"{'the target is found' if is_judged else 'a track is accepted'}. {_NEES_RULE}"
+    )
+    median("nees", "Target NEES", "NEES", np.where(found, nees, np.nan), note, _NEES)
+    # What a policy leaves of the target's track, for those who are meant to have it.
+    if "published_error_m" in store.columns and store.plan.has_policy:
+        title = "Target error in the messages"
+        note = (
+            "The distance from the last message's last position to the true target. A trial "
+            "that sends nothing counts as infinite."
+        )
+        median("published-error-m", title, "error as sent (m)", sent_error, note)
+        note = f"The last message's, over the trials in which it has a whole matrix. {_NEES_RULE}"
+        median("published-nees", "NEES of the messages", "NEES as sent", sent_nees, note, _NEES)
+    note = f"The share of trials that end with the verdict “identified”. {caveat}"
+    rate("identified", "Platform identified", "identified", identified, note)
+    note = (
+        "The last answer's RSPE, whatever its verdict, and no less than 1 mm. A trial with "
+        f"no track counts as infinite, so a point where half have none shows a dash. {caveat}"
+    )
+    median("rspe", "Platform error", "RSPE (m)", np.maximum(rspe, _FLOOR_M), note, _PLATFORM)
+
     offered = np.flatnonzero(np.isfinite(rspe))
-    ranked = row[offered[np.argsort(rspe[offered], kind="stable")]].astype(int).tolist()
+    ranked = row[offered[np.argsort(rspe[offered], kind="stable")]]
+    trackless = row[np.isinf(rspe) & (failed + heard_false == 0)]
+    examples = {"typical": ranked[len(ranked) // 2 :], "worst": ranked[-1:], "failed": trackless}
     return Digest(
         measures,
-        len(table),
-        min(map(len, groups)),
-        int(failed.sum()),
-        int(identified.sum()),
-        int(((rspe <= radius) * identified).sum()),
-        int(false.sum()) if is_judged else None,
-        int((claimed * heard_false).sum()),
-        ranked[len(ranked) // 2] if ranked else None,
-        ranked[-1] if ranked else None,
-        next((int(k) for k in row[np.isinf(rspe) & (failed + heard_false == 0)]), None),
-        endings[endings.all(axis=1)],
+        counts,
+        rows=len(table),
+        trials=int(counts.min()),
+        errors=int(failed.sum()),
+        identified=int(identified.sum()),
+        radius_held=int(((rspe <= radius) * identified).sum()),
+        false_tracks=int(false.sum()) if is_judged else None,
+        identified_from_false=int((claimed * heard_false).sum()),
+        examples={name: int(rows[0]) for name, rows in examples.items() if len(rows)},
+        endings=endings[endings.all(axis=1)],
     )

@@ -10,12 +10,12 @@ from matplotlib.text import Text
 from eavesdropper import Identification
 from sim.outputs.plots import fonts
 from sim.outputs.plots.style import as_png, new_figure
-from sim.outputs.plots.tracks import tracks_figure
+from sim.outputs.plots.tracks import Scene, tracks_figure
 from sim.settings.scenario import Scenario
 from sim.settings.tables import _keys
 from sim.studies.figures import colour_scale, measure_figure
 from sim.studies.labels import _VESSEL, _WORDS, key_words, value_words
-from sim.studies.statistics import _PLATFORM_SPAN_M, Measure, _span_about
+from sim.studies.statistics import _PLATFORM, Measure, _span_about
 from tracker.geometry.projection import Origin
 
 UNITS = {
@@ -63,11 +63,11 @@ def measure_of(figures, span=None):
 
 
 def test_colours_tell_apart_only_what_differs():
-    millimetres = colour_scale(measure_of([0.001, 0.005], _PLATFORM_SPAN_M))
+    millimetres = colour_scale(measure_of([0.001, 0.005], _PLATFORM[0]))
     assert millimetres(0.001, clip=True) == millimetres(0.005, clip=True) == 0
     alike = colour_scale(measure_of([5000, 5500]))
     assert 0 < alike(5500) - alike(5000) < 0.03
-    unlike = colour_scale(measure_of([10, np.inf, 50_000], _PLATFORM_SPAN_M))
+    unlike = colour_scale(measure_of([10, np.inf, 50_000], _PLATFORM[0]))
     assert unlike(50_000) == 1 and unlike(10) < 0.25
 
 
@@ -83,7 +83,9 @@ def test_a_figure_of_odd_values_has_no_keys_and_no_warnings():
 
 def test_maps_name_their_origin():
     for origin, name in ((Origin(50, -5.25), "50°N 5.25°W"), (None, "the reports' origin")):
-        axes = tracks_figure(Identification(track="a", verdict="no_fit", origin=origin)).axes[0]
+        axes = tracks_figure(
+            Scene(Identification(track="a", verdict="no_fit", origin=origin))
+        ).axes[0]
         assert axes.get_ylabel() == f"north of {name} (km)"
 
 

@@ -218,7 +218,8 @@ def test_heavy_clutter_with_nothing_published(visit, run, tmp_path):
 
 def test_a_study_on_a_phone(visit, tmp_path, monkeypatch):
     def last_measure(store):
-        return replace(found := digest(store), measures=found.measures[-1:], worst_row=None)
+        found = digest(store)
+        return replace(found, measures=found.measures[-1:], examples={"typical": 0})
 
     monkeypatch.setattr("sim.studies.page.digest", last_measure)
     study = {"name": MARKUP + "x" * 50, "description": MARKUP, "scenario": "paper-ii", "trials": 1}

@@ -11,7 +11,7 @@ import pytest
 import sim
 from eavesdropper import Identification
 from eavesdropper.result import InferredTracker
-from sim.outputs.plots.tracks import tracks_figure
+from sim.outputs.plots.tracks import Scene, tracks_figure
 from tests import reference
 from tests.reference import PAPER_I, PAPER_II, TIMES
 from tracker import InputError, Sensor
@@ -117,7 +117,7 @@ def test_lines_of_sight_are_drawn_and_count_with_no_track(monkeypatch):
     assert audit.summary()["line_of_sight_miss_deg"] == pytest.approx(0.5)
     audit.save("o")
     assert "extended Kalman filter" in Path("o/audit.html").read_text(encoding="utf-8")
-    for axes in tracks_figure(answer).axes:
+    for axes in tracks_figure(Scene(answer)).axes:
         assert [line.get_label() for line in axes.lines] == ["lines of sight"] * 12
 
 

@@ -1,7 +1,7 @@
 """A run, or one track of an audit of published reports, in the one form that the player takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,7 @@ from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
 from sim.auditing.scoring import path_error
 from sim.auditing.tracks import AuditedTrack
-from sim.outputs.geometry import grid_of
-from sim.outputs.summaries import run_reason
+from sim.outputs.summaries import explained, grid_of
 from sim.outputs.wording import origin_name
 from tracker import Report, Scans
 from tracker.files.reports import parse_report
@@ -68,9 +67,6 @@ def stream_of_run(run: Outcome) -> Stream:
         text = run.intercepts[index].message
         return Message(index + 1, parse_report(text), text)
 
-    def explained(answer: Identification) -> Identification:
-        return replace(answer, reason=run_reason(run, answer))
-
     arrivals = np.array([intercept.time for intercept in run.intercepts])
     return Stream(
         run.name,
@@ -85,7 +81,9 @@ def stream_of_run(run: Outcome) -> Stream:
         message,
         len(arrivals),
         [
-            Answer(each.time, explained(each.identification), run.error_of(each.identification))
+            Answer(
+                each.time, explained(run, each.identification), run.error_of(each.identification)
+            )
             for each in run.intercepts
             if each.solved
         ],

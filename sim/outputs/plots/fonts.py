@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+from sim.outputs.wording import clipped
 from tracker.errors import log, printable
 
 # Persian and the Indic scripts need these two, which print nothing themselves.
@@ -24,8 +25,7 @@ def literal(text: str, longest: int = 60) -> str:
 
     A letter that no installed font has is spelt as its code, which unlike a box tells names apart.
     """
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
-    spelt = "".join(map(_drawable, text))
+    spelt = "".join(map(_drawable, clipped(text, longest)))
     if len(spelt) > longest + 8:
         spelt = spelt[:longest].removesuffix("\\") + "…"
     if any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in spelt):

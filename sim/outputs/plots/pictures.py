@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +10,11 @@ from PIL import Image
 
 from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
-from sim.outputs.geometry import grid_of
 from sim.outputs.plots.fonts import literal
 from sim.outputs.plots.records import bearings_figure, errors_figure
 from sim.outputs.plots.style import as_png, save_figure
-from sim.outputs.plots.tracks import tracks_figure
-from sim.outputs.summaries import run_headline, run_reason
+from sim.outputs.plots.tracks import Scene, tracks_figure
+from sim.outputs.summaries import explained, grid_of, run_headline
 from sim.outputs.wording import headline
 from sim.sampling import sample
 from tracker import Report
@@ -46,16 +44,8 @@ def _maps(
         estimate = "target as published"
     elif run._track_truth()["heard_false_track"] and frames is None:
         estimate = "false target track"
-    return tracks_figure(
-        replace(answer, reason=run_reason(run, answer)),
-        report,
-        run.scans.waypoints,
-        run.true_target,
-        title=title,
-        frames=frames,
-        grid=grid_of(run),
-        estimate=estimate,
-    )
+    answer, truth = explained(run, answer), (run.scans.waypoints, run.true_target)
+    return tracks_figure(Scene(answer, report, *truth, title, frames, grid_of(run), estimate))
 
 
 def save_pictures(run: Outcome, folder: Path, animate: bool) -> None:

@@ -16,6 +16,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
+from sim.outputs.ownership import check_export, replacing_export
 from tracker.errors import InputError, quoted
 from tracker.files.text import PathLike, replacing
 
@@ -131,16 +132,22 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         )
 
 
-def check_picture_name(path: PathLike) -> None:
+def check_picture(path: PathLike, reads: Iterable[PathLike]) -> None:
+    """Refuse, before the work, a name that `export_picture` could not write."""
     if Path(path).suffix.lower() not in PICTURE_KINDS:
         raise InputError(
             f"the picture is {quoted(str(path))}; expected a name ending in "
             f"{', '.join(PICTURE_KINDS)}"
         )
+    check_export(path, reads)
+
+
+def export_picture(figure: Figure, path: PathLike) -> None:
+    with replacing_export(path) as scratch:
+        save_figure(figure, scratch)
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
-    check_picture_name(path)
     with replacing(path) as scratch:
         _laid_out(figure).savefig(scratch, dpi=DPI)
 

@@ -1,7 +1,7 @@
 """Maps of the platform and the target, true and estimated."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +13,6 @@ from matplotlib.patheffects import withStroke
 from eavesdropper import Identification
 from sim.outputs.geometry import ellipse_95, held_on_the_map, position_covariances
 from sim.outputs.plots.fonts import literal
-from sim.outputs.plots.panels import CAPTION_HEIGHT as CAPTION_HEIGHT
 from sim.outputs.plots.panels import MapFigure
 from sim.outputs.plots.room import RoomyLocator
 from sim.outputs.plots.style import GREEN, INK, Palette, dress
@@ -29,48 +28,37 @@ _LINE_REACH_M = 15_000
 BAND = "95% band"
 
 
-def tracks_figure(
-    answer: Identification,
-    report: Report | None = None,
-    true_platform: Array | None = None,
-    true_target: Array | None = None,
-    *,
-    title: str | None = None,
-    frames: Sequence[Array] | None = None,
-    grid: str = "the reports'",
-    estimate: str = "estimated target",
-) -> Figure:
-    """The whole scene beside a close view of the platform.
+class Scene(NamedTuple):
+    """What one row of maps shows.
 
-    The true paths are (k, 3) waypoints, where they are known. `frames` fixes the points that each
-    of the two panels must hold. `grid` says whose origin it is, if it has no place on the Earth.
-    `estimate` labels the report's track.
+    Attributes
+    ----------
+    true_platform, true_target : (k, 3) waypoints, where they are known
+    frames : fixes the points that each of the two panels must hold
+    grid : whose origin it is, if it has no place on the Earth
+    estimate : the label of the report's track
     """
-    figure = MapFigure([_caption(answer, title)])
-    [(scene, close)] = figure.rows
-    draw_answer(scene, close, answer, report, true_platform, true_target, frames, grid, estimate)
+
+    answer: Identification
+    report: Report | None = None
+    true_platform: Array | None = None
+    true_target: Array | None = None
+    title: str | None = None
+    frames: Sequence[Array] | None = None
+    grid: str = "the reports'"
+    estimate: str = "estimated target"
+
+
+def tracks_figure(*scenes: Scene) -> Figure:
+    """A row for each: the whole scene beside a close view of the platform."""
+    figure = MapFigure([_caption(each.answer, each.title) for each in scenes])
+    for (whole, close), shown in zip(figure.rows, scenes, strict=True):
+        _draw_scene(whole, close, shown)
     return figure.finished()
 
 
-def answers_figure(answers: Sequence[tuple[Identification, Report]]) -> Figure:
-    """A row of the two panels for each track."""
-    figure = MapFigure([_caption(answer, None) for answer, _ in answers])
-    for (scene, close), (answer, report) in zip(figure.rows, answers, strict=True):
-        draw_answer(scene, close, answer, report)
-    return figure.finished()
-
-
-def draw_answer(
-    scene: Axes,
-    close: Axes,
-    answer: Identification,
-    report: Report | None,
-    true_platform: Array | None = None,
-    true_target: Array | None = None,
-    frames: Sequence[Array] | None = None,
-    grid: str = "the reports'",
-    estimate: str = "estimated target",
-) -> None:
+def _draw_scene(scene: Axes, close: Axes, shown: Scene) -> None:
+    answer, report, true_platform, true_target, _, frames, grid, estimate = shown
     known = [path[:, 1:] for path in (true_platform, true_target) if path is not None]
     found = held_on_the_map(answer, known + ([] if report is None else [report.endpoints]))
     own = found if true_platform is None else [true_platform[:, 1:], *found]
@@ -190,13 +178,9 @@ def draw_platform(
             facecolors=palette.band, linewidths=0, zorder=1,
         )  # fmt: skip
         axes.add_collection(discs, autolim=False)
-        key: dict[str, Any] = {
-            "linestyle": "-",
-            "linewidth": 5 * width,
-            "solid_capstyle": "butt",
-            "marker": "none",
-        }
-        axes.plot([], [], color=palette.band, label=BAND, **key)
+        # A collection has no entry in a legend, so an empty line stands for it.
+        style = {"linestyle": "-", "solid_capstyle": "butt", "marker": "none"}
+        axes.plot([], [], color=palette.band, linewidth=5 * width, label=BAND, **style)
     return tracks + [found] * is_held
 
 
