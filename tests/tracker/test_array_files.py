@@ -129,7 +129,8 @@ def test_nothing_is_unpickled(read, tmp_path):
 
 @both
 def test_the_unpacked_size_is_limited(read, kind, monkeypatch):
-    monkeypatch.setattr("tracker.files.tracks.array_files.MAX_FILE_BYTES", 100_000)
+    for module in ("packed", "tracks.array_files"):
+        monkeypatch.setattr(f"tracker.files.{module}.MAX_FILE_BYTES", 100_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(packed(kind, t=T, x=X, a=np.zeros(8000), b=np.zeros(8000)))
 

@@ -12,10 +12,9 @@ from tracker.files.detections import Detections
 from tracker.files.fixes import at_zero
 from tracker.files.tables.bearings import Convention
 from tracker.files.tables.table import listed, warn_left_out
-from tracker.files.text import lines_of, located, warn
+from tracker.files.text import located, numbered_lines, warn
 from tracker.geometry import Array, bearing, length
 from tracker.geometry.projection import Origin
-from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
 from tracker.wording.display import counted
 from tracker.wording.units import KNOT
 
@@ -63,9 +62,7 @@ def parse_replay(text: str) -> Replay:
     def first_spelling(name: str) -> str:
         return names.setdefault(name.casefold(), name)
 
-    for number, line in enumerate(lines_of(text, MAX_ROW_CHARACTERS), 1):
-        if number > MAX_DETECTIONS:
-            raise InputError(f"has more than {MAX_DETECTIONS:,} lines, which is the limit")
+    for number, line in numbered_lines(text):
         spaced = re.sub(r"^\s*(;SENSOR[23]?:)", r"\1 ", line, flags=re.IGNORECASE)
         fields = [inside.strip() or bare for inside, bare in _FIELD.findall(spaced)]
         measurements = _MEASUREMENTS.get(fields[0].upper()) if fields else None

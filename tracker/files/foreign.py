@@ -5,7 +5,15 @@ import re
 from tracker.errors import InputError
 
 _SNIFFED = 20_000
+_AS_TEXT = "file; expected text, so unpack it or save it as text"
 _BINARY = {
+    b"PK\x03\x04": f"a zip or spreadsheet {_AS_TEXT}",
+    b"\xd0\xcf\x11\xe0": f"an .xls or a locked spreadsheet {_AS_TEXT}",
+    b"\xfd7zX": f"an xz {_AS_TEXT}",
+    b"7z\xbc\xaf": f"a 7z {_AS_TEXT}",
+    b"(\xb5/\xfd": f"a Zstandard {_AS_TEXT}",
+    b"BZh9": f"a bzip2 {_AS_TEXT}",
+    b"\x1f\x8b": f"a gzip {_AS_TEXT}",
     b"#ROSBAG V": "a ROS bag; expected a topic as CSV, as rostopic echo -b FILE -p TOPIC writes it",
     b"\x89MCAP0": "an MCAP recording; expected a topic as CSV, as ros2 topic echo --csv writes it",
     b"SQLite format 3": "an SQLite database or a ROS 2 bag; expected its table or topic as CSV",
@@ -31,7 +39,7 @@ _TEXT = {
 }
 
 
-def refuse_foreign(head: bytes) -> None:
+def refuse_binary(head: bytes) -> None:
     """Refuse a file by its first bytes."""
     for mark, words in _BINARY.items():
         if head.startswith(mark):
@@ -49,17 +57,9 @@ def format_of(text: str) -> str | None:
     )
 
 
-def refuse_foreign_tracks(text: str) -> None:
-    if name := format_of(text):
-        raise InputError(
-            f"holds {name}, a format that is not read as tracks; convert it to a CSV track file "
-            "with the columns track, time, latitude, longitude, speed and course"
-        )
-
-
-def refuse_foreign_log(text: str, wanted: str) -> None:
+def refuse_foreign(text: str, wanted: str) -> None:
     """`wanted` names the columns of the table that was expected."""
     if name := format_of(text):
         raise InputError(
-            f"holds {name}, a format that is not read here; convert it to CSV with {wanted}"
+            f"holds {name}, a format that is not read here; convert it to a CSV file with {wanted}"
         )

@@ -13,9 +13,9 @@ from tracker.files.debrief import Fixes, choose_name
 from tracker.files.tables.layout import read_header
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.table import listed, warn_left_out
-from tracker.files.text import lines_of
+from tracker.files.text import check_limit, numbered_lines
 from tracker.geometry import Array
-from tracker.limits import MAX_DETECTIONS, MAX_GPX_TAGS, MAX_ROW_CHARACTERS
+from tracker.limits import MAX_GPX_TAGS
 
 _SNIFFED = 100_000
 # A logger may put its own timestamp, or a tag block, in front of the sentence.
@@ -53,11 +53,9 @@ def parse_gpx(text: str, vessel: str | None) -> Fixes:
 
     if "<!DOCTYPE" in text or "<!ENTITY" in text:
         raise InputError("declares a document type or entities; expected plain GPX")
-    if text.count("<") > MAX_GPX_TAGS:
-        raise InputError(f"has more than {MAX_GPX_TAGS:,} XML tags, which is the limit")
+    check_limit(text.count("<"), MAX_GPX_TAGS, "XML tags")
     prefixes = re.findall(r"xmlns([\w:.-]{0,100}\s{0,9}=)?", text)
-    if max(len(set(prefixes)), prefixes.count("")) > _MOST_NAMESPACES:
-        raise InputError(f"has more than {_MOST_NAMESPACES} XML namespaces, which is the limit")
+    check_limit(max(len(set(prefixes)), prefixes.count("")), _MOST_NAMESPACES, "XML namespaces")
     try:
         # The text is decoded already, so a declared encoding must not be applied again.
         gpx = gpxpy.parse(re.sub(r"\A\s*<\?xml[^>]*>", "", text))
@@ -100,9 +98,7 @@ def _is_fix(point: Any) -> bool:
 def parse_nmea(text: str) -> Fixes:
     """The fixes of RMC, GGA, GLL and GNS sentences, on the dates that RMC or ZDA give."""
     found, rows, damaged, lost = [], [], [], []
-    for number, line in enumerate(lines_of(text, MAX_ROW_CHARACTERS), 1):
-        if number > MAX_DETECTIONS:
-            raise InputError(f"has more than {MAX_DETECTIONS:,} lines, which is the limit")
+    for number, line in numbered_lines(text):
         sentences = [(number, match[0], bool(match[1])) for match in _SENTENCE.finditer(line)]
         found += sentences
         # What is left of a fix that has lost its start.

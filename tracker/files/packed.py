@@ -6,16 +6,23 @@ import os
 import sys
 import zipfile
 import zlib
-from contextlib import suppress
+from contextlib import nullcontext
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tracker.errors import InputError, quoted
-from tracker.files.foreign import refuse_foreign
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.workbook import sheet_as_csv
-from tracker.files.text import FileName, PathLike, decoded, open_binary, read_bytes, warn
+from tracker.files.text import (
+    FileName,
+    PathLike,
+    check_limit,
+    decoded,
+    open_binary,
+    read_bytes,
+    warn,
+)
 from tracker.limits import MAX_FILE_BYTES, MAX_ZIP_MEMBERS
 
 STANDARD_INPUT = Path("stdin")
@@ -28,40 +35,33 @@ _NOTES = (".md", ".pdf", ".html", ".doc", ".docx", ".png", ".jpg")
 
 def name_of(path: PathLike) -> str:
     """A file's stem, which for log.csv.gz is log."""
-    return FileName(_unwrapped(STANDARD_INPUT if path == "-" else Path(os.fsdecode(path))).stem)
+    return FileName(_unwrapped(_as_path(path)).stem)
+
+
+def _as_path(path: PathLike) -> Path:
+    return STANDARD_INPUT if path == "-" else Path(os.fsdecode(path))
 
 
 def read_log(path: PathLike, options: CsvOptions) -> tuple[str, str]:
     """The text in a file, or on standard input for "-", and the suffix that it has unpacked."""
-    if path != "-":
-        with open_binary(path) as stream:
-            data, inner = contents(stream, Path(os.fsdecode(path)), options)
-    elif sys.stdin is None:
+    if path == "-" and sys.stdin is None:
         raise InputError("is closed; expected a file's contents")
-    else:
-        data, inner = contents(sys.stdin.buffer, STANDARD_INPUT, options)
-    refuse_foreign(bytes(data[:16]))
+    with nullcontext(sys.stdin.buffer) if path == "-" else open_binary(path) as stream:
+        data, inner = contents(stream, _as_path(path), options)
     return decoded(data), inner.suffix.lower()
 
 
 def contents(stream: Any, path: Path, options: CsvOptions) -> tuple[bytearray, Path]:
     """All of a stream, unpacked, and the name that it then has. A sheet comes out as CSV."""
-    size = 0
-    with suppress(OSError):
-        size = os.fstat(stream.fileno()).st_size
-    data = read_bytes(stream, size=size)
+    data = read_bytes(stream)
     unused = {name for name in ("sheet", "zip_member") if getattr(options, name) is not None}
     try:
-        for layer in count():
-            archive = (
-                _opened(data) if data.startswith(_ZIP) and path.suffix.lower() != ".npz" else None
-            )
+        for layer in count(1):
+            is_zip = data.startswith(_ZIP) and path.suffix.lower() != ".npz"
+            archive = _opened(data) if is_zip else None
             if not (data.startswith(_GZIP) or (archive and not _holds_arrays(archive))):
                 break
-            if layer == _MOST_LAYERS:
-                raise InputError(
-                    f"has more than {_MOST_LAYERS} layers of packing, which is the limit"
-                )
+            check_limit(layer, _MOST_LAYERS, "layers of packing")
             if archive is None:
                 data, path = _limited(gzip.GzipFile(fileobj=io.BytesIO(data))), _unwrapped(path)
             elif any(name.startswith("xl/workbook.") for name in archive.namelist()):
@@ -103,12 +103,11 @@ def too_large() -> InputError:
 
 def _opened(data: bytearray) -> zipfile.ZipFile:
     # Counted before the directory is read, which takes ten times its own size in memory.
-    if data.count(b"PK\x01\x02") > MAX_ZIP_MEMBERS:
-        raise InputError(f"holds more than {MAX_ZIP_MEMBERS:,} files, which is the limit")
+    check_limit(data.count(b"PK\x01\x02"), MAX_ZIP_MEMBERS, "files")
     return zipfile.ZipFile(io.BytesIO(data))
 
 
-def _check(members: list[zipfile.ZipInfo]) -> None:
+def check_members(members: list[zipfile.ZipInfo]) -> None:
     if sum(member.file_size for member in members) > MAX_FILE_BYTES:
         raise too_large()
     for member in members:
@@ -120,7 +119,7 @@ def _check(members: list[zipfile.ZipInfo]) -> None:
 
 
 def _sheet(archive: zipfile.ZipFile, name: str | None) -> bytearray:
-    _check(archive.infolist())
+    check_members(archive.infolist())
     # openpyxl unpacks some parts at one go, so each is first shown to be the size that it claims.
     for member in archive.infolist():
         member.file_size, claimed = MAX_FILE_BYTES + 1, member.file_size
@@ -146,7 +145,7 @@ def _member(archive: zipfile.ZipFile, name: str | None) -> tuple[bytearray, Path
             f"holds {quoted(list(map(str, shown)), 200)}; expected one file, or the option "
             "--zip-member with the name of one"
         )
-    _check([files[path] for path in chosen])
+    check_members([files[path] for path in chosen])
     parts = [_limited(archive.open(files[path])) for path in chosen]
     data = parts[0] if len(parts) == 1 else bytearray("\n".join(map(decoded, parts)).encode())
     return data, Path(chosen[0].name)

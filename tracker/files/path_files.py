@@ -13,7 +13,7 @@ from tracker.files.fixes import (
     rounding_m,
     sound_fixes,
 )
-from tracker.files.foreign import refuse_foreign_log
+from tracker.files.foreign import refuse_foreign
 from tracker.files.gps import is_gpx, is_nmea, parse_gpx, parse_nmea
 from tracker.files.packed import read_log
 from tracker.files.tables.options import CsvOptions
@@ -51,7 +51,7 @@ def read_path(
         if vessel is not None:
             warn("an NMEA log is of one vessel, so the one chosen does not apply")
         return recording_of(parse_nmea(text), keeps_wild)
-    refuse_foreign_log(text, "a time and a position")
+    refuse_foreign(text, "a time and a position")
     return (_as_logged if keeps_wild else _cleaned)(*parse_fixes(text, vessel, options))
 
 

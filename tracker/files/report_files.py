@@ -4,18 +4,17 @@ import io
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
 from tracker.errors import InputError, log
-from tracker.files.foreign import refuse_foreign, refuse_foreign_tracks
+from tracker.files.foreign import refuse_foreign
 from tracker.files.packed import PACKED_MARKS, STANDARD_INPUT, contents, name_of
 from tracker.files.reports import Heard, NumberedLines, parse_reports, reports_in_lines
 from tracker.files.tables.layout import MOST_TITLE_ROWS
 from tracker.files.tables.table import Header
-from tracker.files.text import PathLike, decoded, live_lines, located, open_binary
-from tracker.files.tracks.array_files import mat_arrays, npz_arrays
+from tracker.files.text import PathLike, decoded, live_lines, located, open_binary, too_long
+from tracker.files.tracks.array_files import Arrays, mat_arrays, npz_arrays
 from tracker.files.tracks.arrays import reports_in_arrays
 from tracker.files.tracks.header import track_header
 from tracker.files.tracks.options import TABLE_CHOICES, TRACK_CHOICES, TrackOptions
@@ -32,50 +31,15 @@ _LINE_OF_JSON = re.compile(r'^[ \t]*\{[ \t]*"', re.MULTILINE)
 _ROW_OF_NUMBERS = re.compile(r"(?:[^\d\]}]*+\d++){5,}+[^\]}]*+")
 # A title may hold some numbers, but after this many such lines no header will come.
 _ROWS_WITHOUT_HEADER = 5
-
-
-@dataclass(frozen=True)
-class Reader:
-    """One kind of file.
-
-    Attributes
-    ----------
-    kind : as a message calls it
-    options : those that apply to it
-    read : its reports, from its content, a name for a track that it does not name, and the options
-    suffixes : how its name may end
-    marks : how its bytes begin. A kind with none is text, and `read` is given that.
-    """
-
-    kind: str
-    options: Collection[str]
-    read: Callable[..., Iterator[Report]]
-    suffixes: tuple[str, ...] = ()
-    marks: tuple[bytes, ...] = ()
-
-
-_OF_PACKING = ("sheet", "zip_member")
+_TRACK_COLUMNS = "the columns track, time, latitude, longitude, speed and course"
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+# For each kind of file of arrays: how its bytes begin, how its name ends, and what parses it.
+_ARRAY_FILES: dict[str, tuple[tuple[bytes, ...], str, Callable[[bytes], Arrays]]] = {
+    "MATLAB": ((b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF"), ".mat", mat_arrays),
+    "NumPy": ((b"PK\x03\x04", b"\x93NUMPY"), ".npz", npz_arrays),
+}
+_OF_TABLES = {"columns", "state_order", *TRACK_CHOICES}
 _OF_ARRAYS = {"arrays", "state_order", *TRACK_CHOICES} - TABLE_CHOICES.keys()
-_JSON = Reader("JSON", (), lambda text, *_: parse_reports(text), (".json", ".jsonl", ".ndjson"))
-_CSV = Reader("CSV", {"columns", "state_order", *TRACK_CHOICES}, parse_track_file)
-READERS = (
-    _JSON,
-    _CSV,
-    Reader(
-        "MATLAB",
-        _OF_ARRAYS,
-        lambda data, *rest: reports_in_arrays(mat_arrays(data), *rest),
-        (".mat",),
-        (b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF"),
-    ),
-    Reader(
-        "NumPy",
-        _OF_ARRAYS,
-        lambda data, *rest: reports_in_arrays(npz_arrays(data), *rest),
-        (".npz",),
-        (b"PK\x03\x04", b"\x93NUMPY"),
-    ),
-)
 
 
 def read_reports(
@@ -115,23 +79,7 @@ def read_reports(
     velocity_frame : "body" or "fixed", for the twist of a ROS message
     sheet, zip_member : which to read, of a workbook or a zip that has several
     """
-    options = TrackOptions(
-        columns or {},
-        decimal,
-        date_order,
-        time_unit=time_unit,
-        position_unit=position_unit,
-        velocity_unit=velocity_unit,
-        covariance_unit=covariance_unit,
-        course_unit=course_unit,
-        orientation_unit=orientation_unit,
-        orientation_from=orientation_from,
-        velocity_frame=velocity_frame,
-        state_order=state_order,
-        arrays=arrays or {},
-        sheet=sheet,
-        zip_member=zip_member,
-    )
+    options = TrackOptions.among(locals())
     with located(path), open_binary(path) as stream:
         reports = whole_reports(stream, Path(os.fsdecode(path)), options)
     with located(path):
@@ -150,22 +98,17 @@ def whole_reports(
 ) -> Iterator[Report]:
     """The reports in all of a stream. The first fault ends them."""
     data, inner = contents(stream, path, options)
-    return _reports_in(data, inner, _track_name(path, inner, options), options)
-
-
-def _track_name(path: Path, inner: Path, options: TrackOptions) -> str:
-    return name_of(inner if options.zip_member else path)
-
-
-def _reports_in(data: bytearray, path: Path, name: str, options: TrackOptions) -> Iterator[Report]:
-    if reader := _binary_reader(bytes(data[:16]), path):
-        return _using(reader, options).read(bytes(data), name, options)
-    refuse_foreign(bytes(data[:16]))
+    name = name_of(inner if options.zip_member else path)
+    if kind := _kind_of_arrays(data, inner):
+        return _in_arrays(kind, data, name, options)
     text = decoded(data)
-    refuse_foreign_tracks(text)
+    refuse_foreign(text, _TRACK_COLUMNS)
     is_json = _STARTS_AS_JSON.match(text) or _LINE_OF_JSON.search(text, 0, MAX_ROW_CHARACTERS)
-    reader = _JSON if is_json or path.suffix.lower() in _JSON.suffixes else _CSV
-    return _using(reader, options).read(text, name, options)
+    if is_json or inner.suffix.lower() in _JSON_SUFFIXES:
+        _warn_of_unused(options, "JSON", ())
+        return parse_reports(text)
+    _warn_of_unused(options, "CSV", _OF_TABLES)
+    return parse_track_file(text, name, options)
 
 
 def live_reports(
@@ -176,24 +119,21 @@ def live_reports(
     Arrays have no lines, so they are read whole and numbered 0. A packed file is unpacked first.
     """
     name, head = name_of(path), stream.peek(16)[:16]
-    if head.startswith(PACKED_MARKS) or _binary_reader(head, path):
+    if head.startswith(PACKED_MARKS) or _kind_of_arrays(head, path):
         data, inner = contents(stream, path, options)
-        name, path = _track_name(path, inner, options), inner
-        if _binary_reader(bytes(data[:16]), path):
-            yield from ((0, report) for report in _reports_in(data, path, name, options))
+        name, path = name_of(inner if options.zip_member else path), inner
+        if kind := _kind_of_arrays(data, path):
+            yield from ((0, report) for report in _in_arrays(kind, data, name, options))
             return
         stream = io.BufferedReader(io.BytesIO(data))  # type: ignore[arg-type]
-    refuse_foreign(stream.peek(16)[:16])
     lines: NumberedLines = enumerate(live_lines(stream, MAX_REPORT_CHARACTERS), 1)
     start: list[str | None] = []
-    if (
-        path.suffix.lower() in _JSON.suffixes
-        or (header := _await_header(lines, start, options)) is None
-    ):
-        _using(_JSON, options)
+    header = None if path.suffix.lower() in _JSON_SUFFIXES else _await_header(lines, start, options)
+    if header is None:
+        _warn_of_unused(options, "JSON", ())
         yield from reports_in_lines(chain(enumerate(start, 1), lines))
     else:
-        _using(_CSV, options)
+        _warn_of_unused(options, "CSV", _OF_TABLES)
         rows = chain(enumerate(start[header.line :], header.line + 1), lines)
         yield from reports_in_rows(rows, header, name, options)
 
@@ -207,14 +147,12 @@ def _await_header(
         start.append(line)
         if line is None or line.lstrip().startswith("{"):
             return None
-        refuse_foreign_tracks(text + line)
+        refuse_foreign(text + line, _TRACK_COLUMNS)
         if len(line) > MAX_ROW_CHARACTERS:
             # It may be the tail of a long report.
             if line.rstrip().endswith("}"):
                 return None
-            raise InputError(
-                f"line {len(start)}: is longer than the limit of {MAX_ROW_CHARACTERS:,} characters"
-            )
+            raise InputError(f"line {len(start)}: {too_long(MAX_ROW_CHARACTERS)}")
         text += line
         rows = rows + 1 if _ROW_OF_NUMBERS.fullmatch(line) else 0
         if rows:
@@ -233,14 +171,18 @@ def _await_header(
     return track_header(text, options) if rows else None
 
 
-def _binary_reader(head: bytes, path: Path) -> Reader | None:
-    binary = [reader for reader in READERS if reader.marks]
-    by_mark = (reader for reader in binary if head.startswith(reader.marks))
-    by_name = (reader for reader in binary if path.suffix.lower() in reader.suffixes)
+def _kind_of_arrays(data: bytes | bytearray, path: Path) -> str | None:
+    by_mark = [kind for kind, (marks, _, _) in _ARRAY_FILES.items() if data.startswith(marks)]
+    by_name = [kind for kind, (_, end, _) in _ARRAY_FILES.items() if path.suffix.lower() == end]
     return next(chain(by_mark, by_name), None)
 
 
-def _using(reader: Reader, options: TrackOptions) -> Reader:
-    if unused := [name for name in options.given() if name not in (*reader.options, *_OF_PACKING)]:
-        log.warning("the file is %s, so these do not apply: %s", reader.kind, ", ".join(unused))
-    return reader
+def _in_arrays(kind: str, data: bytearray, name: str, options: TrackOptions) -> Iterator[Report]:
+    _warn_of_unused(options, kind, _OF_ARRAYS)
+    *_, parse = _ARRAY_FILES[kind]
+    return reports_in_arrays(parse(bytes(data)), name, options)
+
+
+def _warn_of_unused(options: TrackOptions, kind: str, used: Collection[str]) -> None:
+    if unused := [name for name in options.given() if name not in (*used, "sheet", "zip_member")]:
+        log.warning("the file is %s, so these do not apply: %s", kind, ", ".join(unused))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tracker.errors import InputError, quoted
-from tracker.files.text import check_nesting, lines_of, located
+from tracker.files.text import check_nesting, lines_of, located, too_long
 from tracker.limits import MAX_NESTING, MAX_REPORT_CHARACTERS
 from tracker.report import Report
 
@@ -53,9 +53,7 @@ def reports_in_lines(lines: NumberedLines) -> Heard:
     for number, line in lines:
         try:
             if line is None:
-                raise InputError(
-                    f"is longer than the limit of {MAX_REPORT_CHARACTERS:,} characters"
-                )
+                raise too_long(MAX_REPORT_CHARACTERS)
             if line.strip():
                 yield number, parse_report(line)
         except InputError as error:

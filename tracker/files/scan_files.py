@@ -14,7 +14,7 @@ from tracker.files.dates import DAY_S, Time, days_to, describe_time, time_within
 from tracker.files.debrief import Fixes, as_detections, choose_contacts, is_replay, parse_replay
 from tracker.files.detections import Detections
 from tracker.files.fixes import Recording
-from tracker.files.foreign import RADAR_TARGETS, format_of, refuse_foreign_log
+from tracker.files.foreign import RADAR_TARGETS, format_of, refuse_foreign
 from tracker.files.gps import is_gpx, is_nmea
 from tracker.files.packed import name_of, read_log
 from tracker.files.path_files import SeveralVessels, read_path, recording_of
@@ -64,16 +64,7 @@ def read_scans(
     keep_wild_fixes : take every position as it is logged
     sheet, zip_member : which to read, of a workbook or a zip that has several
     """
-    options = CsvOptions(
-        columns or {},
-        decimal,
-        date_order,
-        bearing_unit,
-        time_unit,
-        position_unit,
-        sheet=sheet,
-        zip_member=zip_member,
-    )
+    options = CsvOptions.among(locals())
     implied = "heading" if "heading" in options.columns else None
     if implied and bearings_from not in (None, implied):
         raise InputError(f"a heading column is given, but the bearings are from {bearings_from}")
@@ -93,7 +84,7 @@ def read_scans(
                 "as --own-ship-file"
             )
         else:
-            refuse_foreign_log(text, "a time, the sensor's position and a bearing")
+            refuse_foreign(text, "a time, the sensor's position and a bearing")
             detections = parse_scans(text, options, convention, own_ship_file is not None)
             if sensor or ((own_ship or own_ship_file) and not detections.unplaced.any()):
                 warn("it is a table, so the own ship and sensor chosen do not apply")

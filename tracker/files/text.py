@@ -12,8 +12,9 @@ from itertools import chain
 from pathlib import Path
 
 from tracker.errors import InputError, log
+from tracker.files.foreign import refuse_binary
 from tracker.files.system import move
-from tracker.limits import MAX_FILE_BYTES, MAX_NESTING
+from tracker.limits import MAX_DETECTIONS, MAX_FILE_BYTES, MAX_NESTING, MAX_ROW_CHARACTERS
 
 PathLike = str | os.PathLike[str]
 
@@ -23,15 +24,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip or spreadsheet",
-    b"\xd0\xcf\x11\xe0": "an .xls or a locked spreadsheet",
-    b"\xfd7zX": "an xz",
-    b"7z\xbc\xaf": "a 7z",
-    b"(\xb5/\xfd": "a Zstandard",
-    b"BZh9": "a bzip2",
-    b"\x1f\x8b": "a gzip",
-}
 # As Windows reads it: the five unassigned bytes stay apart, so that two names never merge.
 _WINDOWS_1252 = {k: ord(bytes([k]).decode("cp1252", "ignore") or chr(k)) for k in range(256)}
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]")
@@ -76,6 +68,15 @@ def warn(message: str, *values: object) -> None:
     log.warning("%s" + message, _BEING_READ.get(), *values)
 
 
+def check_limit(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(f"has more than {limit:,} {things}, which is the limit")
+
+
+def too_long(limit: int) -> InputError:
+    return InputError(f"is longer than the limit of {limit:,} characters")
+
+
 def open_binary(path: PathLike) -> io.BufferedReader:
     try:
         return open(path, "rb")
@@ -86,16 +87,13 @@ def open_binary(path: PathLike) -> io.BufferedReader:
 def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
     """A file's text with plain newlines."""
     with open_binary(path) as stream:
-        return read_stream(stream, limit, os.fstat(stream.fileno()).st_size)
+        return decoded(read_bytes(stream, limit))
 
 
-def read_stream(stream: io.BufferedReader, limit: int = MAX_FILE_BYTES, size: int = 0) -> str:
-    """All of a stream's text. `size` is its length in bytes, if that is known."""
-    return decoded(read_bytes(stream, limit, size))
-
-
-def read_bytes(stream: io.BufferedReader, limit: int = MAX_FILE_BYTES, size: int = 0) -> bytearray:
-    data = bytearray()
+def read_bytes(stream: io.BufferedReader, limit: int = MAX_FILE_BYTES) -> bytearray:
+    data, size = bytearray(), 0
+    with suppress(OSError):
+        size = os.fstat(stream.fileno()).st_size
     while size <= limit and (block := stream.read(2**20)):
         data += block
         size = max(size, len(data))
@@ -106,7 +104,7 @@ def read_bytes(stream: io.BufferedReader, limit: int = MAX_FILE_BYTES, size: int
 
 def decoded(data: bytearray) -> str:
     """The text of some bytes, with plain newlines. They are emptied, to make room."""
-    encoding = _encoding(bytes(data[:4]))
+    encoding = _encoding(bytes(data[:16]))
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -120,13 +118,14 @@ def decoded(data: bytearray) -> str:
     text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if (place := text.find("\0")) >= 0:
-        raise InputError(f"line {line_at(text, place)}: holds a zero byte; expected text")
+        number = text.count("\n", 0, place) + 1
+        raise InputError(f"line {number}: holds a zero byte; expected text")
     return text
 
 
 def live_lines(stream: io.BufferedReader, longest: int) -> Iterator[str | None]:
     """Each line as soon as it arrives. One that is too long is skipped, and None stands for it."""
-    encoding = _encoding(stream.peek(4)[:4])
+    encoding = _encoding(stream.peek(16))
     is_narrow = encoding == "utf-8"
     text = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if is_narrow else "replace")
     try:
@@ -145,9 +144,15 @@ def live_lines(stream: io.BufferedReader, longest: int) -> Iterator[str | None]:
             text.detach()
 
 
-def lines_of(text: str, longest: int) -> Iterator[str]:
+def lines_of(text: str, longest: int = MAX_ROW_CHARACTERS) -> Iterator[str]:
     """The lines, each with its newline, without a second copy of them all."""
     return chain.from_iterable(_blocks_of_lines(text, longest))
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines of a log that has a record on each."""
+    check_limit(text.count("\n", 0, -1) + 1, MAX_DETECTIONS, "lines")
+    return enumerate(lines_of(text), 1)
 
 
 def _blocks_of_lines(text: str, longest: int) -> Iterator[list[str]]:
@@ -157,13 +162,9 @@ def _blocks_of_lines(text: str, longest: int) -> Iterator[list[str]]:
         lines = io.StringIO(text[start : min(end, start + 2**17 + longest)], "\n").readlines()
         if max(map(len, lines)) > longest:
             number = passed + next(k for k, line in enumerate(lines, 1) if len(line) > longest)
-            raise InputError(f"line {number}: is longer than the limit of {longest:,} characters")
+            raise InputError(f"line {number}: {too_long(longest)}")
         yield lines
         start, passed = end, passed + len(lines)
-
-
-def line_at(text: str, place: int) -> int:
-    return text.count("\n", 0, place) + 1
 
 
 def check_nesting(text: str) -> None:
@@ -215,12 +216,10 @@ def _as_windows_1252(data: bytes | bytearray) -> str:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, kind in _NOT_TEXT.items():
-        if head.startswith(mark):
-            raise InputError(f"is {kind} file; expected text, so unpack it or save it as text")
+    refuse_binary(head)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     # Without a mark, the zeros beside the first letters give a wide encoding away.
     wide = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
-    return wide.get("".join("x" if byte else "0" for byte in head), "utf-8")
+    return wide.get("".join("x" if byte else "0" for byte in head[:4]), "utf-8")

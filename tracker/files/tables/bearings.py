@@ -12,7 +12,7 @@ from tracker.files.tables.headers import ROLES, numbered, reference_of
 from tracker.files.tables.numbers import read_numbers
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.table import Column, Header, listed
-from tracker.files.text import warn
+from tracker.files.text import check_limit, warn
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS, MAX_DETECTIONS
 from tracker.wording.choices import BEARINGS_FROM
@@ -92,8 +92,7 @@ def detections_in(
 ) -> tuple[Array, Array | None]:
     """(n, k) bearings from k columns, with NaN for none, and their amplitudes if there are any."""
     roles = [role for role in columns if role.split()[0] == "bearing"]
-    if len(roles) * len(columns["bearing"].cells) > MAX_DETECTIONS:
-        raise InputError(f"has more than {MAX_DETECTIONS:,} cells of bearings, which is the limit")
+    check_limit(len(roles) * len(columns["bearing"].cells), MAX_DETECTIONS, "cells of bearings")
     _check_reference(columns, convention)
     first = columns["bearing"].in_unit(ROLES["bearing"][1].get(unit or ""))
     given = [

@@ -22,7 +22,7 @@ from tracker.files.tables.headers import (
 )
 from tracker.files.tables.table import Header, fields_of, has_failed, is_missing, is_number, rows_of
 from tracker.files.text import lines_of, warn
-from tracker.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
+from tracker.limits import MAX_COLUMNS
 
 MOST_TITLE_ROWS = 200
 _DELIMITERS = ",;\t| "
@@ -102,7 +102,7 @@ def read_header(
     """
     roles = [role for role in ("time", "date", *_POSITION, *needed, *optional) if role != "label"]
     wanted = _Wanted(roles, needed, {r: str(name) for r, name in named.items()}, needs_position)
-    lines = list(islice(lines_of(text, MAX_ROW_CHARACTERS), MOST_TITLE_ROWS))
+    lines = list(islice(lines_of(text), MOST_TITLE_ROWS))
     line, delimiter, titles = _by_numbers(lines, wanted) or _by_titles(text, lines, wanted)
     places, above = wanted.settled(titles, line), lines[: max(line - 1, 0)]
     line, units = _row_of_units(lines, line, delimiter, places)
@@ -302,7 +302,7 @@ def _has_row_names(text: str, line: int, delimiter: str, width: int) -> bool:
     names = [row[0] for row in rows]
     if {len(row) for row in rows} != {width + 1} or len(set(names)) < len(names):
         return False
-    first = next(islice(lines_of(text, MAX_ROW_CHARACTERS), found[0][0] - 1, None))
+    first = next(islice(lines_of(text), found[0][0] - 1, None))
     is_counted = names == [str(k + 1) for k in range(len(names))]
     is_filled = any(row[-1].strip() for row in rows)
     if re.match(r'"[\w.]*"', first) and first.count('"') < 2 * width:

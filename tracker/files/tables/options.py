@@ -1,8 +1,8 @@
 """Answers to what a table can leave open."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
 
 from tracker.errors import InputError, hold_as_scalars, quoted, scalar, suggestion
 from tracker.files.tables.headers import ROLES
@@ -31,6 +31,12 @@ class CsvOptions:
 
     _roles: ClassVar[Collection[str]] = ROLES
     _choices: ClassVar[Mapping[str, Sequence[str]]] = CHOICES
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options that are set among a reading function's arguments."""
+        names = (option.name for option in fields(cls))
+        return cls(**{name: arguments[name] for name in names if arguments.get(name) is not None})
 
     def __post_init__(self) -> None:
         hold_as_scalars(self)

@@ -56,7 +56,7 @@ def path_of(title: str) -> str:
 
 def titles_near(text: str, mark: re.Pattern[str]) -> Iterator[list[str]]:
     """The fields of each early line whose words have this mark, split in the likeliest way."""
-    for line in islice(lines_of(text, MAX_ROW_CHARACTERS), MOST_TITLE_ROWS):
+    for line in islice(lines_of(text), MOST_TITLE_ROWS):
         if mark.search(path_of(line)):
             delimiter = max(",;\t|", key=line.count) if re.search("[,;\t|]", line) else " "
             bare = line.lstrip("#%/!* ").strip()

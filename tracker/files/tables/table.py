@@ -17,7 +17,7 @@ from tracker.files.tables.headers import ALL_ROLES, name_and_unit, unit_named, u
 from tracker.files.tables.plain import Cells, plain_columns, runs_of
 from tracker.files.text import lines_of, warn
 from tracker.geometry import Array
-from tracker.limits import MAX_DETECTIONS, MAX_ROW_CHARACTERS
+from tracker.limits import MAX_DETECTIONS
 from tracker.wording.display import counted
 
 # How R, pandas, MATLAB, SQL, C libraries, spreadsheets and people write that there is no value.
@@ -262,7 +262,7 @@ def rows_of(
     comments: list[tuple[int, str]] | None = None,
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold anything, each with its line number. Comments go into `comments`."""
-    lines = islice(lines_of(text, MAX_ROW_CHARACTERS), skipped, None)
+    lines = islice(lines_of(text), skipped, None)
     number = skipped = skipped + before
 
     def unless_comment(line: str) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from tracker.errors import InputError, quoted
 from tracker.files.tables.table import UNSAVED
-from tracker.files.text import warn
+from tracker.files.text import check_limit, warn
 from tracker.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_WORKBOOK_CELLS
 
 _ROWS_LOOKED_AT = 220
@@ -120,10 +120,7 @@ def _as_csv(rows: Iterable[Any]) -> bytearray:
             )
         lines.append((_line(fields), len(fields)))
     width = max((count for _, count in lines), default=0)
-    if width * len(lines) > MAX_WORKBOOK_CELLS:
-        raise InputError(
-            f"has more than {MAX_WORKBOOK_CELLS:,} cells in a sheet, which is the limit"
-        )
+    check_limit(width * len(lines), MAX_WORKBOOK_CELLS, "cells in a sheet")
     padded = (line + "," * (width - count) * bool(count) + "\n" for line, count in lines)
     return bytearray("".join(padded).encode(errors="replace"))
 

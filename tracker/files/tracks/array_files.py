@@ -3,16 +3,17 @@
 import io
 import math
 import struct
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.files.packed import too_large
+from tracker.files.packed import check_members, too_large
+from tracker.files.text import check_limit
 from tracker.limits import MAX_ARRAYS, MAX_FILE_BYTES, MAX_NESTING
 
 # None stands for a variable that is there but is not an array of numbers.
@@ -21,8 +22,8 @@ Arrays = dict[str, np.ndarray | None]
 _SAVE_AS = "expected version 5 to 7, as save(file, '-v7') writes in MATLAB and Octave"
 
 # Level 5 of the MAT-file format: the types of its elements, and the classes of its arrays.
-_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 5, 6, 9, 14, 15
-_NUMBER_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBER_TYPES = dict(zip([1, 2, 3, 4, 5, 6, 7, 9, 12, 13], "bBhHiIfdqQ", strict=True))
 _CELL, _STRUCT, _NUMERIC, _OPAQUE, _COMPLEX_FLAG = 1, 2, range(6, 16), 17, 0x800
 _HEADER_BYTES = 128
 
@@ -32,30 +33,23 @@ def npz_arrays(data: bytes) -> Arrays:
         raise InputError(
             "is one array; expected numpy.savez(file, times=t, states=x, covariances=P)"
         )
-    arrays: Arrays = {}
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
             if not members:
                 raise InputError("is a zip or spreadsheet file; expected text or NumPy arrays")
-            if sum(member.file_size for member in members) > MAX_FILE_BYTES:
-                raise too_large()
-            for member in members:
-                # Other methods unpack a whole block at once, however large it turns out.
-                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise ValueError
-                with archive.open(member) as stream:
-                    arrays[member.filename.removesuffix(".npy")] = _npy(stream)
+            check_members(members)
+            return {m.filename.removesuffix(".npy"): _npy(archive.open(m)) for m in members}
     except InputError:
         raise
     except Exception:  # zipfile and NumPy's header parser raise a dozen kinds between them
         raise InputError("is damaged; expected a file that numpy.savez wrote") from None
-    return arrays
 
 
 def _npy(stream: Any) -> np.ndarray | None:
     try:
-        return np.lib.format.read_array(stream, allow_pickle=False)
+        with stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
     except ValueError as error:
         if "allow_pickle" in str(error):
             return None
@@ -64,64 +58,54 @@ def _npy(stream: Any) -> np.ndarray | None:
 
 def mat_arrays(data: bytes) -> Arrays:
     """A struct's fields are named as in `track.x`. Cells or structs of like arrays are stacked."""
-    from scipy.io import loadmat
-
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"is a version 7.3 MAT-file, which is HDF5; {_SAVE_AS}")
     if data[124:_HEADER_BYTES] not in (b"\x00\x01IM", b"\x01\x00MI"):
         raise InputError(f"is not a MAT-file of a known version; {_SAVE_AS}")
     try:
-        plain = _Sieve("<" if data[126:128] == b"IM" else ">").file(memoryview(data))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            variables = loadmat(io.BytesIO(plain), simplify_cells=True)
+        reader = _MatReader("<" if data[126:128] == b"IM" else ">")
+        variables = dict(reader.variables(memoryview(data)[_HEADER_BYTES:]))
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, OSError, struct.error, zlib.error):
+    except (ValueError, LookupError, struct.error, zlib.error):
         raise InputError("is damaged; expected a MAT-file as MATLAB wrote it") from None
-    named = (pair for key, value in variables.items() for pair in _flattened(key, value))
-    return {name: array for name, array in named if not name.startswith("__")}
+    return dict(
+        pair for name in filter(None, variables) for pair in _flattened(name, variables[name])
+    )
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray | None]]:
-    is_cell = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object)
-    if is_cell and len(value) and all(isinstance(item, dict) for item in value):
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
         value = {key: [item.get(key) for item in value] for key in value[0]}
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flattened(f"{name}.{key}", inner)
-    elif is_cell and len({np.shape(item) if _is_numeric(item) else None for item in value}) != 1:
-        yield name, None
+    elif isinstance(value, list):
+        shapes = {getattr(item, "shape", None) for item in value}
+        yield name, np.array(value) if len(shapes) == 1 and None not in shapes else None
     else:
-        array = np.array(list(value)) if is_cell and _is_numeric(value[0]) else value
-        yield name, np.asarray(array) if _is_numeric(array) and np.size(array) else None
+        yield name, value
 
 
-def _is_numeric(value: Any) -> bool:
-    return isinstance(value, int | float) or getattr(value, "dtype", np.dtype("O")).kind in "iuf"
+class _MatReader:
+    """Numbers as arrays, a struct as a dict, a row of cells or structs as a list, all else as None.
 
-
-class _Sieve:
-    """Unpacks a MAT-file within the limits, and keeps only sound numbers, cells and structs.
-
-    SciPy believes the sizes and types that a file states, so a damaged one could fill the memory or
-    crash the process. Any other array is replaced by an empty one.
+    SciPy's `loadmat` believes the sizes and types that a file states, so a damaged one could fill
+    the memory or crash the process.
     """
 
     def __init__(self, byte_order: str) -> None:
         self._order, self._room, self._arrays = byte_order, MAX_FILE_BYTES, 0
 
-    def file(self, data: memoryview) -> bytes:
-        kept = [bytes(data[:_HEADER_BYTES])]
-        for kind, body in self._elements(data[_HEADER_BYTES:]):
+    def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
+        for kind, body in self._elements(data):
             if kind == _COMPRESSED:
                 unpacked = zlib.decompressobj().decompress(body, self._room + 1)
                 if len(unpacked) > self._room:
                     raise too_large()
                 self._room -= len(unpacked)
                 ((kind, body),) = self._elements(memoryview(unpacked))
-            kept.append(self._array(kind, body, 0))
-        return b"".join(kept)
+            yield self._array(kind, body, 0)
 
     def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
         place = 0
@@ -136,10 +120,8 @@ class _Sieve:
                 raise ValueError
             yield kind, data[start : start + size]
 
-    def _element(self, kind: int, body: bytes | memoryview) -> bytes:
-        return struct.pack(self._order + "II", kind, len(body)) + body + bytes(-len(body) % 8)
-
-    def _array(self, kind: int, body: memoryview, depth: int) -> bytes:
+    def _array(self, kind: int, body: memoryview, depth: int) -> tuple[str, Any]:
+        """An array's name and its value."""
         self._arrays += 1
         if depth > MAX_NESTING or self._arrays > MAX_ARRAYS:
             raise InputError(
@@ -149,46 +131,38 @@ class _Sieve:
         if kind != _MATRIX:
             raise ValueError
         parts = self._elements(body)
-        head = [part for _, (_, part) in zip(range(3), parts, strict=False)]
+        head = [part for _, part in islice(parts, 3)]
         flags = struct.unpack_from(self._order + "I", head[0])[0] if head else 0
         category = flags & 0xFF
         if flags & _COMPLEX_FLAG or category not in (_CELL, _STRUCT, *_NUMERIC):
             # An object, such as a datetime or a table, has its name where the others have a shape.
-            return self._empty(head[1 if category == _OPAQUE else 2] if head else b"")
+            return _name(head[1 if category == _OPAQUE else 2]) if head else "", None
         shape = struct.unpack(f"{self._order}{len(head[1]) // 4}i", head[1])
-        if (
-            not 2 <= len(shape) <= MAX_NESTING
-            or not 0 <= min(shape) <= max(shape) <= MAX_FILE_BYTES
-        ):
+        if not 2 <= len(shape) <= MAX_NESTING or min(shape) < 0:
             raise ValueError
-        count = math.prod(shape)
+        name, count = _name(head[2]), math.prod(shape)
         if category in _NUMERIC:
             ((kind, numbers),) = parts
-            if len(numbers) != count * _NUMBER_BYTES[kind]:
-                raise ValueError
-            return self._packed(category, shape, head[2], [self._element(kind, numbers)])
-        inner, fields = [], 1
-        if category == _STRUCT:
-            (_, width), (_, names) = next(parts, (0, body[:0])), next(parts, (0, body[:0]))
-            (letters,) = struct.unpack(self._order + "i", width)
-            fields = len(names) // letters if letters > 0 else 0
-            inner = [self._element(_INT32, width), self._element(_INT8, names)]
-        arrays = [self._array(*part, depth + 1) for part in parts]
-        if len(arrays) != count * fields:
+            array = np.frombuffer(numbers, self._order + _NUMBER_TYPES[kind])
+            return name, array.reshape(shape, order="F").squeeze() if count or array.size else None
+        fields = self._fields(parts) if category == _STRUCT else [""]
+        items = [self._array(*part, depth + 1)[1] for part in parts]
+        if len(items) != count * len(fields):
             raise ValueError
-        if not arrays:
-            return self._empty(head[2])
-        return self._packed(category, shape, head[2], inner + arrays)
+        if not items or max(shape) < count:
+            return name, None
+        if category == _STRUCT:
+            starts = range(0, len(items), len(fields))
+            items = [dict(zip(fields, items[k : k + len(fields)], strict=True)) for k in starts]
+        return name, items if count > 1 else items[0]
 
-    def _empty(self, name: bytes | memoryview) -> bytes:
-        return self._packed(_NUMERIC[0], (0, 0), name, [self._element(_DOUBLE, b"")])
+    def _fields(self, parts: Iterator[tuple[int, memoryview]]) -> list[str]:
+        """A struct's next two parts are the width of a field's name, and all the names."""
+        (_, width), (_, names) = islice(parts, 2)
+        (letters,) = struct.unpack(self._order + "i", width)
+        check_limit(len(names) // max(letters, 1), MAX_ARRAYS, "fields in a struct")
+        return [_name(names[k : k + letters]) for k in range(0, len(names), max(letters, 1))]
 
-    def _packed(
-        self, category: int, shape: tuple[int, ...], name: bytes | memoryview, inner: list[bytes]
-    ) -> bytes:
-        head = [
-            self._element(_UINT32, struct.pack(self._order + "II", category, 0)),
-            self._element(_INT32, struct.pack(f"{self._order}{len(shape)}i", *shape)),
-            self._element(_INT8, name),
-        ]
-        return self._element(_MATRIX, b"".join(head + inner))
+
+def _name(letters: memoryview) -> str:
+    return bytes(letters).partition(b"\0")[0].decode("latin-1")

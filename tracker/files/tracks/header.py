@@ -18,7 +18,7 @@ from tracker.files.text import lines_of, warn
 from tracker.files.tracks.conventions import Conventions
 from tracker.files.tracks.options import NAME_EACH, ORDER_OPTIONS, STATE, TrackOptions, element_of
 from tracker.geometry import Array
-from tracker.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
+from tracker.limits import MAX_COLUMNS
 
 VELOCITIES = (("v_east", "v_north"), ("speed", "course"))
 ELLIPSE = ("major", "minor", "orientation")
@@ -273,7 +273,7 @@ def _first_values(
     places: list[int], header: Header, text: str, options: TrackOptions
 ) -> dict[int, Array]:
     sample = replace(header, places={f"entry {k}": k for k in places})
-    lines = islice(lines_of(text, MAX_ROW_CHARACTERS), header.line + _ROWS_SAMPLED)
+    lines = islice(lines_of(text), header.line + _ROWS_SAMPLED)
     columns = sample.columns_of(*sample.cells("".join(lines), header.line))
     mark = mark_of(columns, header.delimiter, options)
     return {k: read_numbers(columns[f"entry {k}"], mark, may_be_empty=True) for k in places}

@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.errors import InputError, quoted
 from tracker.files.tables.table import warn_left_out
-from tracker.files.text import located
+from tracker.files.text import check_limit, located
 from tracker.files.tracks.conventions import Conventions
 from tracker.files.tracks.updates import Numbers, Updates, check_times, origin_of, reports_at
 from tracker.geometry import Array
@@ -25,8 +25,7 @@ _MOST_PAIRS = 0.7
 
 def reports_of(updates: Updates, conventions: Conventions | None = None) -> Iterator[Report]:
     """Track by track, a report for each update but the first, on all the times up to it."""
-    if len(updates.times) > MAX_TRACK_ROWS:
-        raise InputError(f"has more than {MAX_TRACK_ROWS:,} rows, which is the limit")
+    check_limit(len(updates.times), MAX_TRACK_ROWS, "rows")
     check_times(updates)
     tracks: dict[str, list[int]] = {}
     for row, name in enumerate(updates.names):

@@ -11,6 +11,7 @@ from tracker.files.dates import DAY_S
 from tracker.files.reports import Heard, NumberedLines
 from tracker.files.tables.columns import NoRowsLeft
 from tracker.files.tables.table import Header, may_have_failed, warn_left_out
+from tracker.files.text import too_long
 from tracker.files.tracks.conventions import FIRST_JUMPS, Conventions
 from tracker.files.tracks.header import conventions_of
 from tracker.files.tracks.options import TrackOptions
@@ -72,7 +73,7 @@ def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions
     for number, line in lines:
         try:
             if line is None or len(line) > MAX_ROW_CHARACTERS:
-                raise InputError(f"is longer than the limit of {MAX_ROW_CHARACTERS:,} characters")
+                raise too_long(MAX_ROW_CHARACTERS)
             cells, _ = header.cells(line, 0, number - 1)
             if not cells:
                 continue
