@@ -4,8 +4,9 @@ import os
 import random
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
-from tracker.errors import InputError, log, quoted, require_between, suggestion
+from tracker.errors import InputError, log, quoted, require_between, require_whole, suggestion
 from tracker.files.report_files import each_report
 from tracker.files.text import PathLike
 from tracker.policies import naive
@@ -49,14 +50,12 @@ class Protector:
     ) -> None:
         if not isinstance(policy, str) or policy not in POLICIES:
             raise InputError(f"policy is {quoted(policy)}; {suggestion(str(policy), POLICIES)}")
-        if seed is not None and (
-            isinstance(seed, bool) or require_between("seed", seed, 0, 1e40) % 1
-        ):
-            raise InputError(f"seed is {quoted(seed)}; expected a whole number")
+        if seed is not None:
+            seed = require_whole("seed", seed, 0, 10**40)
         if resume is not None and policy != "mask":
             raise InputError(f"resume is given with the policy {policy!r}; expected 'mask'")
         setting = _setting(policy, {"strength": strength, "digits": digits, "every": every})
-        source = random.SystemRandom() if seed is None else random.Random(int(seed))
+        source = random.SystemRandom() if seed is None else random.Random(seed)
         self.withheld: Counter[str] = Counter()
         self._apply: Callable[[Report], Report | None]
         self._limits: list[str] = []
@@ -69,15 +68,15 @@ class Protector:
                     mask = Mask(setting, source, () if resume is None else each_report(resume))
                 self._apply, self._limits = mask, mask.scope.limits
             case "noise":
-                self._apply = naive.FreshNoise(setting, source)
+                self._apply = partial(naive.with_fresh_noise, strength=setting, source=source)
             case "round":
-                self._apply = naive.Rounded(int(setting))
+                self._apply = partial(naive.rounded, digits=int(setting))
             case "fewer":
                 self._apply = naive.Fewer(int(setting))
             case "states":
                 self._apply = naive.state_alone
             case _:
-                self._apply = naive.Circle(in_classes=policy == "class")
+                self._apply = partial(naive.in_circles, in_classes=policy == "class")
 
     def __call__(self, report: Report) -> Report | None:
         try:
@@ -92,29 +91,21 @@ class Protector:
 
     def apply(self, report: Report) -> Report | None:
         """As a call, but raises `tracker.policies.Withheld` for a report that is withheld."""
-        try:
-            return self._apply_quietly(report)
-        finally:
-            for limit in self._limits[self._warned :]:
-                log.warning("%s Encrypt these messages if the sensor must not be found.", limit)
-            self._warned = len(self._limits)
-
-    def _apply_quietly(self, report: Report) -> Report | None:
         if not isinstance(report, Report):
             raise InputError(f"found {quoted(report)} among the reports; expected a tracker.Report")
+        # A filter accepts a track whose range is unobservable, and would publish it.
+        statuses = (None, "target", "unobservable") if report.accepted else (None, "target")
         try:
-            # A filter accepts a track whose range is unobservable, and would publish it.
-            is_track = report.status in (
-                None,
-                "target",
-                "unobservable" if report.accepted else None,
-            )
-            if report.accepted is False or not is_track:
+            if report.accepted is False or report.status not in statuses:
                 raise Withheld("the tracker did not accept it")
             return self._apply(report)
         except Withheld as refusal:
             self.withheld[str(refusal)] += 1
             raise
+        finally:
+            for limit in self._limits[self._warned :]:
+                log.warning("%s Encrypt these messages if the sensor must not be found.", limit)
+            self._warned = len(self._limits)
 
 
 def protect(
@@ -144,9 +135,8 @@ def _setting(policy: str, given: dict[str, float | None]) -> float:
     for name, (owners, default, low, high) in SETTINGS.items():
         value = given[name]
         if policy in owners:
-            chosen = require_between(name, default if value is None else value, low, high)
-            if isinstance(default, int) and chosen % 1:
-                raise InputError(f"{name} is {quoted(value)}; expected a whole number")
+            require = require_whole if isinstance(default, int) else require_between
+            chosen = require(name, default if value is None else value, low, high)  # type: ignore[arg-type]
         elif value is not None:
             raise InputError(
                 f"{name} is given with the policy {policy!r}; expected "

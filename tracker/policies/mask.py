@@ -21,8 +21,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tracker.errors import log, quoted
-from tracker.files.report_files import UNNAMED
 from tracker.geometry import Array
 from tracker.policies.caution import Caution, Evidence, caution_for
 from tracker.policies.envelope import covering, envelope_of, squared_distance
@@ -36,15 +34,7 @@ from tracker.policies.estimate import (
     round_message,
 )
 from tracker.policies.memory import MOST_TRACKS, TrackMemory
-from tracker.policies.resuming import (
-    Logged,
-    Unclaimed,
-    as_sent,
-    finished,
-    is_near,
-    is_unnamed,
-    repeats,
-)
+from tracker.policies.resuming import Arrival, Names, as_sent, finished, is_unnamed, repeats
 from tracker.policies.scope import Scope
 from tracker.policies.sent import STATED_VARIANCE, Sent, on_public_grid, regridded
 from tracker.policies.sent_log import Torn
@@ -82,15 +72,14 @@ class Mask:
         self._strength, self._source = strength, source
         self.scope = Scope()
         self._tracks: TrackMemory[Sent] = TrackMemory()
-        self._unclaimed = Unclaimed()
-        self._renamed: dict[str, Logged] = {}
+        self._names = Names()
         for message in earlier:
             sent, last = as_sent(message), self._tracks.get(message.track)
             if last is not None and np.allclose(sent.y[2:], last.y[2:], 1e-9, 0):
                 sent = replace(sent, drawn=last.drawn)
             if last is None or sent.time >= last.time:
                 self._tracks.put(message.track, sent)
-            self._unclaimed.add(message.track, sent)
+            self._names.add(message.track, sent)
             self.scope.hear(message.track, message)
         # With each goes whether it was its track's first, so that one from an older log is left.
         self._torn = {each: self._tracks.get(each.track) is None for each in torn}
@@ -99,9 +88,10 @@ class Mask:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 estimate = estimate_in(report)
-                name = self._name_for(report, estimate)
+                arrival = Arrival(report, estimate, self._strength)
+                name = self._names.name_for(arrival, self._tracks.get(report.track))
                 self.scope.hear(name, report, estimate.P)
-                sent = self._next(report, estimate, self._last_before(name, report, estimate))
+                sent = self._next(report, estimate, self._last_before(name, arrival))
         except (np.linalg.LinAlgError, ArithmeticError):
             raise Withheld("its matrix is too ill-conditioned to work with") from None
         # The scans that a tracker lists show which ones it missed, so only the ends are sent.
@@ -111,61 +101,9 @@ class Mask:
         self._tracks.put(name, sent)
         return message if message.track == name else replace(message, track=name)
 
-    def _name_for(self, report: Report, estimate: Estimate) -> str:
-        """The name under which a report's track has been sent, which may not be its own."""
-        name, logged = report.track, self._renamed.get(report.track)
-        if self._renamed:
-            # A track that comes under its own name is not the one that was taken for it.
-            self._renamed = {k: each for k, each in self._renamed.items() if each.name != name}
-        logged = logged or self._claim(report, estimate)
-        while logged and report.times[-1] == logged.last.time:
-            if self._is_near(logged.last, report, estimate):
-                break
-            log.warning(
-                "the track %s proves not to be the log's %s, so its reports before %.15g s were "
-                "not sent",
-                *(quoted(name), quoted(logged.name), logged.last.time),
-            )
-            del self._renamed[name]
-            # Another track of the log may end at the same time.
-            logged = self._claim(report, estimate)
-        return logged.name if logged else name
-
-    def _claim(self, report: Report, estimate: Estimate) -> Logged | None:
-        """The track of the log, under another name, that a track's first report may belong to."""
-        name, own = report.track, self._tracks.get(report.track)
-        if not self._unclaimed or (own is not None and name not in self._unclaimed):
-            return None
-        envelope = self._first_envelope(report, estimate)
-        fitting = [
-            each
-            for each in self._unclaimed.values()
-            # A track that is in the log by name can only have gone on through a pipe.
-            if own is None or (UNNAMED.name in (name, each.name) and each.last.time > own.time)
-            if each.fits(report, estimate, envelope)
-        ]
-        self._unclaimed.pop(name, None)
-        if not fitting:
-            return None
-        logged = self._renamed[name] = max(fitting, key=lambda each: each.last.time)
-        del self._unclaimed[logged.name]
-        log.warning(
-            "the track %s is taken to be the log's %s, and carries on under that name; if it is "
-            "another target, mask it with a log of its own",
-            *(quoted(name), quoted(logged.name)),
-        )
-        return logged
-
-    def _first_envelope(self, report: Report, estimate: Estimate) -> Array:
-        evidence = Evidence.after(None, estimate, report.times[0], report.times[-1])
-        margin = caution_for(estimate.P, evidence, self._strength).margin
-        return envelope_of(margin**2 * estimate.P)
-
-    def _is_near(self, sent: Sent, report: Report, estimate: Estimate) -> bool:
-        return is_near(sent, report, estimate, self._first_envelope(report, estimate))
-
-    def _last_before(self, name: str, report: Report, estimate: Estimate) -> Sent | None:
+    def _last_before(self, name: str, arrival: Arrival) -> Sent | None:
         """The message that a report's must follow from, or `Withheld` if it can have none."""
+        report, estimate = arrival.report, arrival.estimate
         start, time = float(report.times[0]), float(report.times[-1])
         last = self._tracks.get(name)
         if last is None and self._tracks.may_have_forgotten(name):
@@ -196,7 +134,7 @@ class Mask:
         else:
             draws = [self._next(report, estimate, last) for _ in range(_DRAWS_TO_FINISH)]
             whole = finished(latest, draws)
-        if not self._is_near(whole, report, estimate):
+        if not arrival.is_near(whole):
             return last
         for each in torn:
             del self._torn[each]

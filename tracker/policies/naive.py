@@ -1,6 +1,5 @@
 """What people try first. None of these hides the sensor; they are here so that it can be shown."""
 
-import math
 import random
 from dataclasses import dataclass, field, replace
 
@@ -33,45 +32,34 @@ def bare(report: Report) -> Report:
     )
 
 
-@dataclass(frozen=True)
-class Rounded:
+def rounded(report: Report, digits: int) -> Report:
     """The matrix or ellipse to a few digits, positions to 10 m and velocities to 0.1 m/s."""
-
-    digits: int
-
-    def __call__(self, report: Report) -> Report:
-        places = (-1, -1, -1, -1) if report.frame == "endpoints" else (-1, -1, 1, 1)
-        ellipse = report.ellipse
-        if ellipse:
-            major, minor = round_to_digits(np.array(ellipse[:2]), self.digits).tolist()
-            ellipse = major, minor, float(round(ellipse[2]))
-        return replace(
-            bare(report),
-            state=np.array(list(map(round, report.state.tolist(), places))),
-            matrix=round_to_digits(report.matrix, self.digits),
-            ellipse=ellipse,
-            digits=min(self.digits, report.digits or self.digits),
-            state_digits=None,
-            rounding=None,
-        )
+    places = (-1, -1, -1, -1) if report.frame == "endpoints" else (-1, -1, 1, 1)
+    if ellipse := report.ellipse:
+        major, minor = round_to_digits(np.array(ellipse[:2]), digits).tolist()
+        ellipse = major, minor, float(round(ellipse[2]))
+    return replace(
+        bare(report),
+        state=np.array(list(map(round, report.state.tolist(), places))),
+        matrix=round_to_digits(report.matrix, digits),
+        ellipse=ellipse,
+        digits=min(digits, report.digits or digits),
+        state_digits=None,
+        rounding=None,
+    )
 
 
-@dataclass(frozen=True)
-class Circle:
+def in_circles(report: Report, in_classes: bool) -> Report:
     """The true state, with circles that hold its ellipses in position and in velocity.
 
     In classes, each radius is rounded up to a power of two.
     """
-
-    in_classes: bool
-
-    def __call__(self, report: Report) -> Report:
-        x, P = estimate_in(report)
-        variances = _circles(P)
-        if self.in_classes:
-            variances = 4.0 ** np.ceil(np.log2(variances) / 2)
-        # Twice the two circles covers P whatever the correlation of position and velocity.
-        return round_message(report, x, np.diag(2 * variances), report.times, report.origin)
+    x, P = estimate_in(report)
+    variances = _circles(P)
+    if in_classes:
+        variances = 4.0 ** np.ceil(np.log2(variances) / 2)
+    # Twice the two circles covers P whatever the correlation of position and velocity.
+    return round_message(report, x, np.diag(2 * variances), report.times, report.origin)
 
 
 def state_alone(report: Report) -> Report:
@@ -103,20 +91,13 @@ class Fewer:
         return None if count % self.every else bare(report)
 
 
-@dataclass(frozen=True)
-class FreshNoise:
+def with_fresh_noise(report: Report, strength: float, source: random.Random) -> Report:
     """Independent round noise on each report, as wide as its ellipses are long."""
-
-    strength: float
-    source: random.Random
-
-    def __call__(self, report: Report) -> Report:
-        x, P = estimate_in(report)
-        circles = np.diag(_circles(P))
-        noise = on_both_axes(math.pow(self.strength, 2) * circles)
-        state = x + gaussian(noise, np.sqrt(noise.diagonal()), self.source)
-        envelope = (2 + self.strength**2) * circles
-        return round_message(report, state, envelope, report.times, report.origin)
+    x, P = estimate_in(report)
+    circles = np.diag(_circles(P))
+    noise = on_both_axes(strength**2 * circles)
+    state = x + gaussian(noise, np.sqrt(noise.diagonal()), source)
+    return round_message(report, state, (2 + strength**2) * circles, report.times, report.origin)
 
 
 def _circles(P: Array) -> Array:
