@@ -9,13 +9,14 @@ import numpy as np
 from tracker.errors import InputError, quoted
 from tracker.files.detections import Detections
 from tracker.files.tables.bearings import Convention, detections_in, with_all_bearings
-from tracker.files.tables.columns import Columns, mark_of, only, times_of, with_times
+from tracker.files.tables.columns import mark_of, only, with_times
 from tracker.files.tables.coordinates import degrees_of, metres_of
 from tracker.files.tables.headers import ROLES, name_and_unit, words_of
 from tracker.files.tables.layout import read_header
 from tracker.files.tables.options import CsvOptions
 from tracker.files.tables.ros import header_of, stamps_of
-from tracker.files.tables.table import Column, Header, is_missing, listed, warn_left_out
+from tracker.files.tables.table import Column, Columns, Header, is_missing, listed, warn_left_out
+from tracker.files.tables.times import times_of
 from tracker.geometry import Array
 from tracker.scans import Scans
 
@@ -154,16 +155,14 @@ def tells_vessels_apart(label: Column, times: Array) -> bool:
 
 def scans_as_csv(scans: Scans) -> str:
     """The scan file for some scans, with every digit kept."""
-    lines = [
-        "time_s,east_m,north_m,bearing_deg" + ("" if scans.amplitudes is None else ",amplitude")
-    ]
-    detections = [repr(value) for value in np.degrees(scans.bearings).tolist()]
+    header, nothing = "time_s,east_m,north_m,bearing_deg", ""
+    detections = list(map(repr, np.degrees(scans.bearings).tolist()))
     if scans.amplitudes is not None:
-        detections = [
-            f"{b},{a!r}" for b, a in zip(detections, scans.amplitudes.tolist(), strict=True)
-        ]
-    nothing = ["" if scans.amplitudes is None else ","]
+        header, nothing = f"{header},amplitude", ","
+        pairs = zip(detections, scans.amplitudes.tolist(), strict=True)
+        detections = [f"{bearing},{amplitude!r}" for bearing, amplitude in pairs]
+    lines = [header]
     for scan, (time, east, north) in enumerate(scans.waypoints.tolist()):
         found = detections[scans.offsets[scan] : scans.offsets[scan + 1]]
-        lines += [f"{time!r},{east!r},{north!r},{detection}" for detection in found or nothing]
+        lines += [f"{time!r},{east!r},{north!r},{detection}" for detection in found or [nothing]]
     return "\n".join(lines) + "\n"

@@ -60,10 +60,20 @@ def time_within(value: Time | None, times: Array) -> float | None:
             )
     if days[0] > 365 and 0 < seconds < 1e6:
         raise InputError(
-            f"the time is {value!r}, but the file's times are dates: they run from "
-            f"{describe_time(times.min())} to {describe_time(times.max())}"
+            f"the time is {value!r}, but the file's times are dates: they run "
+            + describe_span(times)
         )
     return seconds
+
+
+def span_within(times: Array, start: Time | None, end: Time | None, of: str) -> tuple[float, float]:
+    """The first and the last of a file's times from `start` to `end`. There must be some."""
+    first, last = time_within(start, times), time_within(end, times)
+    inside = times if first is None else times[times >= first]
+    inside = inside if last is None else inside[inside <= last]
+    if not len(inside):
+        raise InputError(f"holds no {of} in the time asked for; they run {describe_span(times)}")
+    return inside.min(), inside.max()
 
 
 def days_to(clock: float, times: Array) -> float:
@@ -87,9 +97,16 @@ def describe_time(seconds: float) -> str:
     return f"{moment(seconds):%Y-%m-%dT%H:%M:%SZ} ({plain})" if DAY_S < seconds < 1e11 else plain
 
 
+def describe_span(times: Array) -> str:
+    return f"from {describe_time(times.min())} to {describe_time(times.max())}"
+
+
 def compact_time(day: str, clock: str) -> float:
     """YYMMDD or YYYYMMDD with HHMMSS, any leading zeros lost or not. Raises ValueError."""
-    return _compact_midnight(day) + _compact_clock(clock)
+    if not day.isdecimal() or len(day) > 8 or len(day) == 7:
+        raise ValueError
+    day = day.zfill(6)
+    return _midnight(day[:-4], day[-4:-2], day[-2:]) + _compact_clock(clock)
 
 
 def seconds_of(when: datetime) -> float:
@@ -137,13 +154,6 @@ def _compact_clock(clock: str) -> float:
     return _clock(int(whole[:2]), int(whole[2:4]), float(f"{whole[4:]}.{fraction}"))
 
 
-def _compact_midnight(day: str) -> float:
-    if not day.isdecimal() or len(day) > 8 or len(day) == 7:
-        raise ValueError
-    day = day.zfill(6)
-    return _midnight(day[:-4], day[-4:-2], day[-2:])
-
-
 def whole_year(year: int) -> int:
     """A year of two digits is one from 1970 to 2069."""
     return year if year >= 100 else year + (1900 if year >= 70 else 2000)
@@ -157,27 +167,20 @@ def _midnight(year: str, month: str, day: str) -> float:
 def midnight_readings(day: str, given: str | None) -> dict[str, float]:
     """The midnight that a date means under each order of its parts that makes sense of it."""
     parts = re.findall(r"\d+|[A-Za-z]{3,}", day)
-    months = [
-        str(k)
-        for part in parts
-        for k, name in enumerate(_MONTHS, 1)
-        if name.startswith(part.lower())
-    ]
+    months = [k for k, name in enumerate(_MONTHS, 1) for p in parts if name.startswith(p.lower())]
     numbers = [part for part in parts if part.isdecimal()]
     orders = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
     options = {}
     if len(months) == 1 and len(numbers) == 2:
         year, date = numbers if len(numbers[0]) == 4 or given == "ymd" else numbers[::-1]
-        options = dict.fromkeys(orders, (year, months[0], date))
+        options = dict.fromkeys(orders, (year, str(months[0]), date))
     elif len(numbers) == 1 and len(day) in (6, 8):
         compact = {"dmy": (day[4:], day[2:4], day[:2]), "mdy": (day[4:], day[:2], day[2:4])}
         options = dict.fromkeys(orders, compact.get(given or "", (day[:-4], day[-4:-2], day[-2:])))
     elif len(numbers) == 3 and len(numbers[0]) == 4:
         options = dict.fromkeys(orders, (numbers[0], numbers[1], numbers[2]))
     elif len(numbers) == 3:
-        options = {
-            order: (numbers[y], numbers[m], numbers[d]) for order, (y, m, d) in orders.items()
-        }
+        options = {k: (numbers[y], numbers[m], numbers[d]) for k, (y, m, d) in orders.items()}
     readings = {}
     for order, option in options.items():
         with suppress(ValueError, OverflowError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tracker.errors import InputError, printable, quoted
-from tracker.files.dates import Time, compact_time, describe_time, moment, time_within
+from tracker.files.dates import Time, compact_time, moment, span_within
 from tracker.files.detections import Detections
 from tracker.files.fixes import at_zero
 from tracker.files.tables.bearings import Convention
@@ -93,26 +93,13 @@ def choose_contacts(
     replay: Replay, own_ship: str | None, sensor: str | None, start: Time | None, end: Time | None
 ) -> list[Contact]:
     """The bearings of one own ship and one sensor in a span of time."""
-    contacts = [contact for contact in replay.contacts if contact.bearings_deg]
-    if not contacts:
-        found = (
-            f"none is in its {counted(len(replay.contacts), 'sensor record')}"
-            if replay.contacts
-            else "it has no sensor records"
-        )
-        raise InputError(f"holds no bearings: {found}")
-    times = np.array([contact.time for contact in contacts])
-    first, last = time_within(start, times), time_within(end, times)
-    contacts = [
-        c
-        for c in contacts
-        if (first is None or c.time >= first) and (last is None or c.time <= last)
-    ]
-    if not contacts:
-        raise InputError(
-            f"holds no bearings in the time asked for; they run from {describe_time(times.min())} "
-            f"to {describe_time(times.max())}"
-        )
+    if not replay.contacts:
+        raise InputError("holds no bearings: it has no sensor records")
+    if not (contacts := [c for c in replay.contacts if c.bearings_deg]):
+        records = counted(len(replay.contacts), "sensor record")
+        raise InputError(f"holds no bearings: none is in its {records}")
+    first, last = span_within(np.array([c.time for c in contacts]), start, end, "bearings")
+    contacts = [c for c in contacts if first <= c.time <= last]
     own_ship = choose_name("--own-ship", own_ship, (c.own_ship for c in contacts))
     contacts = [c for c in contacts if c.own_ship == own_ship]
     sensor = choose_name("--sensor", sensor, (c.sensor for c in contacts))
@@ -145,40 +132,32 @@ def as_detections(contacts: list[Contact], convention: Convention) -> Detections
 def track_as_replay(name: str, waypoints: Array, origin: Origin) -> str:
     """A path as Replay fixes, each with the course and speed of the leg that it starts."""
     steps = np.diff(waypoints, axis=0)
-    velocities = (
-        np.vstack([steps, steps[-1]])[:, 1:] / np.append(steps[:, 0], steps[-1, 0])[:, None]
-    )
+    steps = np.vstack([steps, steps[-1]])
+    velocities = steps[:, 1:] / steps[:, :1]
     courses = np.degrees(bearing(velocities) + origin.convergence(waypoints[:, 1:])) % 360
     label = printable(name).replace('"', "'") or "track"
+    places, speeds = origin.to_degrees(waypoints[:, 1:]), length(velocities) / KNOT
     lines = []
     for time, (latitude, longitude), course, speed in zip(
-        waypoints[:, 0],
-        origin.to_degrees(waypoints[:, 1:]),
-        courses,
-        length(velocities),
-        strict=True,
+        waypoints[:, 0], places, courses, speeds, strict=True
     ):
         when = f"{moment(round(time, 3)):%Y%m%d %H%M%S.%f}"[:-3]
         place = f"{_sexagesimal(latitude, 'NS')} {_sexagesimal(longitude, 'EW')}"
-        lines.append(f'{when} "{label}" @C {place} {course:.2f} {speed / KNOT:.2f} 0\n')
+        lines.append(f'{when} "{label}" @C {place} {course:.2f} {speed:.2f} 0\n')
     return "".join(lines)
 
 
 def _sexagesimal(degrees: float, hemispheres: str) -> str:
     minutes, thousandths = divmod(round(abs(degrees) * 3_600_000), 60_000)
-    return (
-        f"{minutes // 60:02d} {minutes % 60:02d} {thousandths / 1000:06.3f} "
-        f"{hemispheres[int(degrees < 0)]}"
-    )
+    side = hemispheres[int(degrees < 0)]
+    return f"{minutes // 60:02d} {minutes % 60:02d} {thousandths / 1000:06.3f} {side}"
 
 
 def choose_name(option: str, wanted: str | None, names: Iterable[str]) -> str:
     present = sorted(set(names))
-    matching = [
-        name for name in present if wanted is None or name.casefold() == wanted.strip().casefold()
-    ]
     if wanted is not None and wanted in present:
         return wanted
+    matching = [n for n in present if wanted is None or n.casefold() == wanted.strip().casefold()]
     if len(matching) == 1:
         return matching[0]
     raise InputError(
@@ -206,12 +185,8 @@ def _contact(
     angles = [_number("bearing", text, -360, 720) for text in given]
     sensor = rest[measurements]
     # This is how a SENSOR3 record says that it has a frequency alone.
-    if (
-        measurements == 5
-        and angles == [0]
-        and sensor.upper() == "UNKNOWN"
-        and not _is_null(rest[2])
-    ):
+    is_unknown = measurements == 5 and sensor.upper() == "UNKNOWN"
+    if is_unknown and angles == [0] and not _is_null(rest[2]):
         angles = []
     place = _place(fields[4:12], doubtful) if has_place else None
     return _time(fields), place, sensor, tuple(dict.fromkeys(angle % 360 for angle in angles))
@@ -221,9 +196,8 @@ def _time(fields: list[str]) -> float:
     try:
         return compact_time(fields[0], fields[1])
     except ValueError:
-        raise InputError(
-            f"the time is {quoted(' '.join(fields[:2]))}; expected YYMMDD HHMMSS"
-        ) from None
+        written = quoted(" ".join(fields[:2]))
+        raise InputError(f"the time is {written}; expected YYMMDD HHMMSS") from None
 
 
 def _place(fields: list[str], doubtful: list[str]) -> Place:
@@ -239,10 +213,8 @@ def _place(fields: list[str], doubtful: list[str]) -> Place:
                 f"the hemisphere is {quoted(parts[3])}; expected {' or '.join(hemispheres)}"
             )
         degrees = _number("degrees", parts[0], -most, most)
-        minutes, seconds = (
-            _number("minutes", parts[1], -60, 60),
-            _number("seconds", parts[2], -60, 60),
-        )
+        minutes = _number("minutes", parts[1], -60, 60)
+        seconds = _number("seconds", parts[2], -60, 60)
         rest = 0 if degrees % 1 else minutes / 60 + (0 if minutes % 1 else seconds / 3600)
         angle = max(-most, min(degrees + rest, most)) * (1 if side == hemispheres[0] else -1)
         is_signed = parts[0].startswith("-")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.files.dates import describe_time
+from tracker.files.dates import describe_span
 from tracker.files.fixes import Recording, in_space, sound_fixes
 from tracker.files.tables.plain import runs_of
 from tracker.files.tables.table import listed
@@ -46,9 +46,7 @@ class Detections:
     has_stations: bool = False
 
     def only(self, kept: Array) -> "Detections":
-        arrays: dict[str, Any] = {
-            k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)
-        }
+        arrays: Any = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **arrays)
 
     @property
@@ -62,19 +60,17 @@ class Detections:
         )
         if is_outside.all():
             raise InputError(
-                "the bearings run from {} to {}, and the own ship's track from {} to {}; expected "
-                "a track at their times, in the file given by --own-ship-file".format(
-                    *map(describe_time, (self.times.min(), self.times.max(), *track.times[[0, -1]]))
-                )
+                f"the bearings run {describe_span(self.times)}, and the own ship's track "
+                f"{describe_span(track.times)}; expected a track at their times, in the file given "
+                "by --own-ship-file"
             )
         if is_outside.any():
             count = len(np.unique(self.lines[is_outside]))
             warn("%d bearing(s) fall outside the own ship's track and are left out", count)
         if not self.unplaced.all() and track.in_degrees != self.in_degrees:
             raise InputError("the own ship's track is in metres; expected latitude and longitude")
-        places = np.where(
-            self.unplaced[:, None], path_positions(track.waypoints, self.times), self.places
-        )
+        on_track = path_positions(track.waypoints, self.times)
+        places = np.where(self.unplaced[:, None], on_track, self.places)
         return replace(self, places=places, in_degrees=track.in_degrees).only(~is_outside)
 
     def without_wild_fixes(self) -> "Detections":

@@ -61,12 +61,8 @@ def parse_gpx(text: str, vessel: str | None) -> Fixes:
         gpx = gpxpy.parse(re.sub(r"\A\s*<\?xml[^>]*>", "", text))
     except (GPXException, ValueError, RecursionError) as error:
         raise InputError(f"is not valid GPX ({printable(str(error))[:100]})") from None
-    groups: list[tuple[str | None, list[Any]]] = [
-        (track.name, [point for segment in track.segments for point in segment.points])
-        for track in gpx.tracks
-    ]
     kinds: list[list[Any]] = [
-        groups,
+        [(track.name, list(track.walk(only_points=True))) for track in gpx.tracks],
         [(route.name, route.points) for route in gpx.routes],
         [(None, gpx.waypoints)],
     ]
@@ -114,7 +110,8 @@ def parse_nmea(text: str) -> Fixes:
         if message.msgID != "ZDA" and not (place and isinstance(clock, time)):
             lost.append(number)
         elif isinstance(clock, time):
-            rows.append((_clock(clock), _midnight(message), *(place or (np.nan, np.nan))))
+            seconds = seconds_of(datetime.combine(date(1970, 1, 1), clock))
+            rows.append((seconds, _midnight(message), *(place or (np.nan, np.nan))))
     warn_left_out(len(damaged), "sentence", "with damage", listed(damaged))
     warn_left_out(len(lost), "sentence", "with no fix", listed(lost))
     clocks, midnights, latitudes, longitudes = np.array(rows).reshape(-1, 4).T
@@ -151,10 +148,6 @@ def _place(message: Any) -> tuple[float, float] | None:
     if not (isinstance(latitude, float) and isinstance(longitude, float)):
         return None
     return (latitude, longitude) if abs(latitude) <= 90 and abs(longitude) <= 180 else None
-
-
-def _clock(clock: time) -> float:
-    return seconds_of(datetime.combine(date(1970, 1, 1), clock))
 
 
 def _midnight(message: Any) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.files.csv_files import parse_scans
-from tracker.files.dates import DAY_S, Time, days_to, describe_time, time_within
+from tracker.files.dates import DAY_S, Time, days_to, span_within
 from tracker.files.debrief import Fixes, as_detections, choose_contacts, is_replay, parse_replay
 from tracker.files.detections import Detections
 from tracker.files.fixes import Recording
@@ -103,13 +103,7 @@ def read_scans(
         scans = detections.as_scans()
         if sensor_astern_m:
             scans = scans.astern(sensor_astern_m, _on_grid(track, scans) if track else None)
-        window = scans.between(time_within(start, scans.times), time_within(end, scans.times))
-        if not len(window):
-            raise InputError(
-                "holds no scans in the time asked for; they run from "
-                f"{describe_time(scans.times[0])} to {describe_time(scans.times[-1])}"
-            )
-        return window
+        return scans.between(*span_within(scans.times, start, end, "scans"))
 
 
 def _named_track(fixes: Fixes, keeps_wild: bool) -> Recording:
@@ -150,18 +144,13 @@ def _fixes_beside(path: PathLike, ship: str, times: Array) -> Fixes:
     if path == "-":
         return []
     path = Path(os.fsdecode(path))
-    nearby = sorted(
-        p
-        for p in path.parent.iterdir()
-        if p.name.lower().endswith((".rep", ".rep.gz")) and p != path
-    )
+    replays = (p for p in path.parent.iterdir() if p.name.lower().endswith((".rep", ".rep.gz")))
+    nearby = sorted(p for p in replays if p != path)
     holding = {}
     for other in [p for p in nearby if name_of(p) == name_of(path)] or nearby:
         with suppress(InputError), reading(other):
             tracks = parse_replay(read_log(other, CsvOptions())[0]).fixes
-            fixes = next(
-                (f for name, f in tracks.items() if name.casefold() == ship.casefold()), []
-            )
+            fixes = {name.casefold(): f for name, f in tracks.items()}.get(ship.casefold())
             if fixes and ((min(fixes)[0] <= times) & (times <= max(fixes)[0])).any():
                 holding[other] = fixes
     if len(holding) != 1:

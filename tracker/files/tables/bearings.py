@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tracker.errors import InputError, quoted, require_between
-from tracker.files.tables.columns import Columns
 from tracker.files.tables.coordinates import is_filler
 from tracker.files.tables.headers import ROLES, numbered, reference_of
 from tracker.files.tables.numbers import read_numbers
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Column, Header, listed
+from tracker.files.tables.table import Column, Columns, Header, listed
 from tracker.files.text import check_limit, warn
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS, MAX_DETECTIONS
@@ -51,26 +50,22 @@ def with_all_bearings(header: Header, options: CsvOptions, convention: Conventio
     places, titles = dict(header.places), header.titles[:MAX_COLUMNS]
     free = [k for k in range(len(titles)) if k not in places.values()]
     about = [k for k in free if re.search("bearing|brg|azimuth|^az", titles[k].lower())]
-    if (
-        convention.bearings_from == "heading"
-        and reference_of(titles[places["bearing"]]) != "relative"
-    ):
+    is_from_heading = convention.bearings_from == "heading"
+    if is_from_heading and reference_of(titles[places["bearing"]]) != "relative":
         relative = [k for k in about if reference_of(titles[k]) == "relative"]
         places["bearing"] = relative[0] if relative else places["bearing"]
     first = titles[places["bearing"]]
     about = [k for k in about if k != places["bearing"]]
     alike = [k for k in about if _reference(titles[k]) == _reference(first)]
     more = {k: which for k in alike if (which := numbered(titles[k], "bearing"))}
-    if unread := [
-        t for k in alike if k not in more and not _NOT_A_BEARING.search((t := titles[k]).lower())
-    ]:
+    others = [titles[k] for k in alike if k not in more]
+    if unread := [title for title in others if not _NOT_A_BEARING.search(title.lower())]:
         warn("the bearings are read from %s, and not from %s", quoted(first), quoted(unread, 200))
     if not more:
         return replace(header, places=places)
     names = quoted([first, *(titles[k] for k in more)], 200)
-    if any(
-        numbered(titles[k], role) in more.values() for k in free for role in ("east", "latitude")
-    ):
+    placed = {numbered(titles[k], role) for k in free for role in ("east", "latitude")}
+    if placed.intersection(more.values()):
         raise InputError(
             f"line {header.line}: the columns {names} seem to be from different places; expected a "
             "row for each place, or the option --bearing-column"
@@ -82,9 +77,8 @@ def with_all_bearings(header: Header, options: CsvOptions, convention: Conventio
         if "amplitude" in places and which in amplitudes:
             places[f"amplitude {place}"] = amplitudes[which]
     # A scan with fewer detections may leave out the last cells.
-    return replace(
-        header, places=places, optional=[*header.optional, *places.keys() - header.places]
-    )
+    optional = [*header.optional, *places.keys() - header.places]
+    return replace(header, places=places, optional=optional)
 
 
 def detections_in(
@@ -146,9 +140,7 @@ def _angles(column: Column, mark: str, no_value: float = np.nan, turns: int = 1)
         cell = quoted(column.cells[int(fillers.argmax())])
         warn("%s in the column %s is taken as no value", cell, quoted(column.title))
         degrees[fillers] = np.nan
-    outside = np.abs(degrees) > 360 * turns + 0.5
-    if outside.any():
-        raise column.fault(int(outside.argmax()), "a bearing within one turn of north")
+    column.refuse(np.abs(degrees) > 360 * turns + 0.5, "a bearing within one turn of north")
     below = degrees[degrees < 0]
     if len(below) and (below == -1).all() and not ((degrees >= 0) & (degrees < 5)).any():
         warn(

@@ -1,18 +1,15 @@
 """What every table of timed positions needs: its decimal mark, its times and its usable rows."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from tracker.errors import InputError
 from tracker.files.tables.numbers import decimal_mark
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Column, is_missing, listed
-from tracker.files.tables.times import holds_dates, read_times
+from tracker.files.tables.table import Columns, is_missing, listed
+from tracker.files.tables.times import holds_dates
 from tracker.files.text import warn
 from tracker.geometry import Array
 
-Columns = Mapping[str, Column]
 _OF_TEXT = ("date", "vessel", "label", "track", "station")
 
 
@@ -28,12 +25,6 @@ def mark_of(columns: Columns, delimiter: str, options: CsvOptions) -> str:
         if role.split()[0] not in _OF_TEXT and not (role == "time" and holds_dates(column))
     ]
     return options.decimal or decimal_mark(numeric, delimiter)
-
-
-def times_of(columns: Columns, mark: str, options: CsvOptions) -> Array:
-    return read_times(
-        columns["time"], columns.get("date"), mark, options.date_order, options.time_unit
-    )
 
 
 def with_times(columns: Columns) -> Columns:

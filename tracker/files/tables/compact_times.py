@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 from tracker.files.dates import whole_year
 from tracker.files.tables.headers import ROLES, words_of
@@ -47,27 +46,25 @@ def spelt_out(column: Column, dates: Column | None, order: str | None, unit: str
     if re.fullmatch(r"[0-3]\d[0-3]\d(19|20)\d{8}", first):
         if order is None:
             raise column.fault(0, "the option --date-order dmy or mdy for a date and HHMMSS")
-        return replace(column, cells=[f"{cell[:8]} {cell[8:]}" for cell in column.cells])
+        return column.mapped(lambda cell: f"{cell[:8]} {cell[8:]}")
     # Seconds of a day never have six digits, unless they are padded as a clock's are.
     is_of_a_day = dates is not None or {"z", "zulu", "utc", "gmt"}.intersection(words)
     if "hhmmss" in words or unit == "hhmmss" or (is_of_a_day and are_six_digit_clocks(column)):
-        parts = (cell.replace(",", ".").partition(".") for cell in column.cells)
-        digits = [whole and whole.zfill(6) + point + fraction for whole, point, fraction in parts]
-        clocks = [d if ":" in d or not d else f"{d[:2]}:{d[2:4]}:{d[4:]}" for d in digits]
-        return replace(column, cells=clocks)
+        return column.mapped(_from_hhmmss)
     is_naval = {"z", "zulu"}.intersection(words) or (is_of_a_day and first.startswith("0"))
     if "hhmm" in words or (is_naval and all(map(_FOUR_DIGIT_CLOCK.fullmatch, column.cells))):
-        return replace(
-            column, cells=[f"{c.zfill(4)[:2]}:{c.zfill(4)[2:]}:00" for c in column.cells]
-        )
+        return column.mapped(lambda cell: f"{cell.zfill(4)[:2]}:{cell.zfill(4)[2:]}:00")
     return column
 
 
-def _rewritten(
-    column: Column, form: re.Pattern[str], write: Callable[[re.Match[str]], str]
-) -> Column:
-    cells = [write(m) if (m := form.fullmatch(cell[:80])) else cell for cell in column.cells]
-    return replace(column, cells=cells)
+def _rewritten(column: Column, form: re.Pattern[str], write: Callable[..., str]) -> Column:
+    return column.mapped(lambda cell: write(m) if (m := form.fullmatch(cell[:80])) else cell)
+
+
+def _from_hhmmss(cell: str) -> str:
+    whole, point, fraction = cell.replace(",", ".").partition(".")
+    digits = whole and whole.zfill(6) + point + fraction
+    return digits if ":" in digits or not digits else f"{digits[:2]}:{digits[2:4]}:{digits[4:]}"
 
 
 def _from_compact(match: re.Match[str]) -> str:
@@ -86,9 +83,9 @@ def _from_twelve_digits(column: Column, order: str | None) -> Column:
     """YYYYMMDDHHMM, or six digits of date and then HHMMSS."""
     to_minutes = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d"
     if order is not None:
-        return replace(column, cells=[f"{cell[:6]} {cell[6:]}" for cell in column.cells])
+        return column.mapped(lambda cell: f"{cell[:6]} {cell[6:]}")
     if all(re.fullmatch(to_minutes, cell) and cell[2:4] > "12" for cell in column.cells):
-        return replace(column, cells=[f"{c[:8]} {c[8:10]}:{c[10:]}" for c in column.cells])
+        return column.mapped(lambda cell: f"{cell[:8]} {cell[8:10]}:{cell[10:]}")
     raise column.fault(
         0, "the option --date-order ymd, dmy or mdy for a date and HHMMSS, or else --time-unit ms"
     )

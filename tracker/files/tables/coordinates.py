@@ -1,7 +1,6 @@
 """Columns of positions, in metres or in any usual notation for degrees. NaN stands for no fix."""
 
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from tracker.files.fixes import at_zero
 from tracker.files.tables.headers import ROLES, words_of
 from tracker.files.tables.numbers import TYPOGRAPHY, read_numbers
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Column, Header, rows_of
+from tracker.files.tables.table import Column, Columns, Header, rows_of
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS
 
@@ -73,7 +72,7 @@ def parts_of_degrees(text: str, header: Header) -> dict[str, int]:
     return parts
 
 
-def metres_of(columns: Mapping[str, Column], mark: str, options: CsvOptions) -> Array:
+def metres_of(columns: Columns, mark: str, options: CsvOptions) -> Array:
     """(n, 2) east and north."""
     if options.position_unit == "ddmm":
         raise InputError(
@@ -102,9 +101,7 @@ def _look_like_degrees(places: Array) -> bool:
     return bool(is_in_range and 0 < np.ptp(known, axis=0).max() < 2)
 
 
-def degrees_of(
-    columns: Mapping[str, Column], mark: str, options: CsvOptions, is_strict: bool = True
-) -> Array:
+def degrees_of(columns: Columns, mark: str, options: CsvOptions, is_strict: bool = True) -> Array:
     """(n, 2) latitude and longitude.
 
     A path is cleaned later, so it need not be strict: then an impossible value is only no fix, and
@@ -117,14 +114,11 @@ def degrees_of(
         values = _read_degrees(column, mark, hemispheres, pairs)
         values[is_filler(values) | (values == not_available)] = np.nan
         outside = np.abs(values) > most
-        if outside.any() and (is_strict or outside.mean() > 0.5):
-            raise column.fault(
-                int(outside.argmax()),
-                f"degrees from -{most} to {most}"
-                + ", or the option --position-unit ddmm if minutes follow them" * (not pairs),
-            )
+        if is_strict or outside.mean() > 0.5:
+            hint = "" if pairs else ", or the option --position-unit ddmm if minutes follow them"
+            column.refuse(outside, f"degrees from -{most} to {most}{hint}")
         values[outside] = np.nan
-        both.append(_signed(values, column, columns.get(f"{role} side"), hemispheres))
+        both.append(_signed(values, column, columns.get(f"{role} side"), role))
     places = np.column_stack(both)
     if FIX_ROLE in columns:
         places[_is_void(columns[FIX_ROLE])] = np.nan
@@ -144,7 +138,7 @@ def _is_void(quality: Column) -> Array:
     return np.array([cell.lower() in void for cell in quality.cells])
 
 
-def _pairs_run_together(columns: Mapping[str, Column]) -> int:
+def _pairs_run_together(columns: Columns) -> int:
     """1 for NMEA's DDMM.MM, 2 for DDMMSS with a hemisphere, and 0 for anything else."""
     if re.search("ddmm(?!ss)", columns["latitude"].title.lower()):
         return 1
@@ -157,7 +151,7 @@ def _pairs_run_together(columns: Mapping[str, Column]) -> int:
     return int(2 * sum(len(match[2]) == 4 for match in found) > len(sample))
 
 
-def _with_minutes(columns: Mapping[str, Column], role: str) -> Column:
+def _with_minutes(columns: Columns, role: str) -> Column:
     """Degrees, minutes and seconds from columns of their own, as one."""
     column = columns[role]
     parts = [columns[name] for name in (f"{role} minutes", f"{role} seconds") if name in columns]
@@ -168,10 +162,9 @@ def _with_minutes(columns: Mapping[str, Column], role: str) -> Column:
 
 
 def _read_degrees(column: Column, mark: str, hemispheres: str, pairs: int) -> Array:
-    values = None
-    with suppress(InputError):
+    try:
         values = read_numbers(column, mark, may_be_empty=True)
-    if values is None:
+    except InputError:
         cells = column.blanked().cells
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -186,8 +179,7 @@ def _read_degrees(column: Column, mark: str, hemispheres: str, pairs: int) -> Ar
     rest, fraction = np.abs(values), np.zeros(len(values))
     for _ in range(pairs):
         rest, part = np.divmod(rest, 100)
-        if (part > 60).any():
-            raise column.fault(int((part > 60).argmax()), "degrees, or DDMM.MM with minutes to 60")
+        column.refuse(part > 60, "degrees, or DDMM.MM with minutes to 60")
         fraction = (part + fraction) / 60
     return np.copysign(rest + fraction, values)
 
@@ -196,11 +188,9 @@ def _sexagesimal(cell: str, mark: str, hemispheres: str) -> float:
     plain = cell[:60].translate(TYPOGRAPHY).replace(mark, ".").upper()
     plain = re.sub("DEG(REES)?", "°", plain)
     match = _SEXAGESIMAL.fullmatch(_DASH_BETWEEN_PARTS.sub(" ", plain))
-    if (
-        not match
-        or (letter := match[1] + match[6]) not in ("", *hemispheres)
-        or (letter and match[2] == "-")
-    ):
+    if not match:
+        raise ValueError
+    if (letter := match[1] + match[6]) not in ("", *hemispheres) or (letter and match[2] == "-"):
         raise ValueError
     degrees, minutes, seconds = (float(part or 0) for part in match.group(3, 4, 5))
     if max(minutes, seconds) > 60 or (minutes and degrees % 1):
@@ -209,26 +199,17 @@ def _sexagesimal(cell: str, mark: str, hemispheres: str) -> float:
     return sign * (degrees + minutes / 60 + seconds / 3600)
 
 
-def _signed(values: Array, column: Column, side: Column | None, hemispheres: str) -> Array:
+def _signed(values: Array, column: Column, side: Column | None, role: str) -> Array:
     """With the hemisphere from a column of its own, or from a header such as "Lon (W)"."""
-    names = ("north", "south") if hemispheres == "NS" else ("east", "west")
-    signs = {
-        word: sign for name, sign in zip(names, (1, -1), strict=True) for word in (name, name[0])
-    }
+    signs = dict(zip(_HEMISPHERES[role], (1, -1, 1, -1), strict=True))
     if side is None:
         is_flipped = {signs.get(word) for word in words_of(column.title)} - {None} == {-1}
         if not is_flipped or not (values > 0).any():
             return values
-        if (values < 0).any():
-            raise column.fault(
-                int((values < 0).argmax()), "no sign under a header with a hemisphere"
-            )
+        column.refuse(values < 0, "no sign under a header with a hemisphere")
         return -values
     spelt = {cell: signs.get(cell.lower(), 0) for cell in set(side.cells)}
     sign = np.fromiter(map(spelt.__getitem__, side.cells), int, len(values))
-    unsided = (sign == 0) & (np.abs(values) > 0)
-    if unsided.any():
-        raise side.fault(int(unsided.argmax()), " or ".join(hemispheres))
-    if (values < 0).any():
-        raise column.fault(int((values < 0).argmax()), "no sign beside a hemisphere")
+    side.refuse((sign == 0) & (np.abs(values) > 0), " or ".join(_ANGLES[role][0]))
+    column.refuse(values < 0, "no sign beside a hemisphere")
     return values * sign

@@ -68,8 +68,7 @@ def read_numbers(column: Column, mark: str, may_be_empty: bool = False) -> Array
     with np.errstate(over="ignore"):
         values *= column.unit or 1.0
     bad = np.isinf(values) if may_be_empty else ~np.isfinite(values)
-    if bad.any():
-        raise column.fault(int(bad.argmax()), "a finite number")
+    column.refuse(bad, "a finite number")
     return values
 
 
@@ -100,11 +99,7 @@ def _number(column: Column, row: int, mark: str, may_be_empty: bool) -> float:
     if not column.cells[row]:
         return np.nan
     digits = re.sub(r"[ ']|" + ("," if mark == "." else r"\."), "", cell).replace(",", ".")
-    try:
+    with suppress(ValueError):
         if _NUMBER[mark].fullmatch(cell):
             return float(digits)
-    except ValueError:
-        pass
-    raise column.fault(
-        row, f"a number such as 12{mark}5" + (", or nothing" if may_be_empty else "")
-    )
+    raise column.fault(row, f"a number such as 12{mark}5" + ", or nothing" * may_be_empty)

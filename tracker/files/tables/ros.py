@@ -9,11 +9,11 @@ from itertools import islice
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.files.tables.columns import Columns, times_of
 from tracker.files.tables.layout import MOST_TITLE_ROWS, read_header
 from tracker.files.tables.numbers import read_numbers
 from tracker.files.tables.options import CsvOptions
-from tracker.files.tables.table import Header, rows_of
+from tracker.files.tables.table import Columns, Header, rows_of
+from tracker.files.tables.times import times_of
 from tracker.files.text import lines_of
 from tracker.geometry import Array
 from tracker.limits import MAX_COLUMNS, MAX_ROW_CHARACTERS
@@ -76,31 +76,32 @@ def header_of(text: str, roles: list[str], named: Mapping[str, str | int]) -> He
 def _ros_header(text: str, roles: list[str], named: Mapping[str, str | int]) -> Header | None:
     is_bare = _ODOMETRY_ROW.match(text[:MAX_ROW_CHARACTERS])
     for titles in [_ODOMETRY] if is_bare else titles_near(text, _MARK):
-        found: dict[str, str | int] = {}
-        for role, endings in _FIELDS.items():
-            fitting = (
-                [t for t in titles if re.search(rf"(^|\.){e}$", path_of(t))] for e in endings
-            )
-            if len(fits := next(filter(None, fitting), [])) == 1:
-                found[role] = fits[0]
-        if len(found) < 2:
+        places = _fields_among(titles)
+        if len(places) < 2:
             continue
-        places = {role: titles.index(str(title)) for role, title in found.items()}
-        if "east" in found:
-            found = {role: t for role, t in found.items() if role not in ("latitude", "longitude")}
-        position = {"time", "east", "north", "latitude", "longitude"}
-        chosen = {role: t for role, t in found.items() if role in (*position, *roles)} | dict(named)
+        unused = ("latitude", "longitude") if "east" in places else ()
+        wanted = {"time", "east", "north", "latitude", "longitude", *roles}.difference(unused)
+        chosen = {role: titles[k] for role, k in places.items() if role in wanted} | dict(named)
         if is_bare:
-            header = read_header(
-                f"{','.join(titles)}\n{text[:MAX_ROW_CHARACTERS]}", [], roles, chosen
-            )
-            header = replace(header, line=0)
+            titled = f"{','.join(titles)}\n{text[:MAX_ROW_CHARACTERS]}"
+            header = replace(read_header(titled, [], roles, chosen), line=0)
         else:
             header = read_header(text, [], roles, chosen)
         shift = len(header.titles) - len(titles) if not header.titles[0] and titles[0] else 0
         places = {role: place + shift for role, place in places.items()}
         return _with_frames(header, text, places, named)
     return None
+
+
+def _fields_among(titles: list[str]) -> dict[str, int]:
+    paths, places = list(map(path_of, titles)), {}
+    for role, endings in _FIELDS.items():
+        fitting = (
+            [k for k, p in enumerate(paths) if re.search(rf"(^|\.){e}$", p)] for e in endings
+        )
+        if len(fits := next(filter(None, fitting), [])) == 1:
+            places[role] = fits[0]
+    return places
 
 
 def _with_frames(
@@ -113,9 +114,7 @@ def _with_frames(
     written = "".join(row[k] for row in rows for k in stamp if k < len(row))
     if len(rows) == 2 and not written.strip("0.") and "recorded" in fields and "time" not in named:
         places["time"] = fields["recorded"]  # The publisher never set its stamps.
-    elif "nanoseconds" in fields and path_of(header.titles[places["time"]]).endswith(
-        ("sec", "secs")
-    ):
+    elif "nanoseconds" in fields and path_of(header.title("time")).endswith(("sec", "secs")):
         places["nanoseconds"] = fields["nanoseconds"]
     attitude = {role: place for role, place in fields.items() if role.startswith("quaternion")}
     if len(attitude) == 4 and "twist" in path_of(header.title("v_east")):
@@ -135,11 +134,8 @@ def stamps_of(columns: Columns, mark: str, options: CsvOptions) -> Array:
         parts = [replace(column, unit=None) for column in (time, columns["nanoseconds"])]
         return read_numbers(parts[0], mark) + read_numbers(parts[1], mark) / 1e9
     is_rostopic = any(path_of(column.title).startswith("field.") for column in columns.values())
-    if (
-        is_rostopic
-        and options.time_unit is None
-        and re.search(r"(stamp|^time)$", path_of(time.title))
-    ):
+    is_stamp = re.search(r"(stamp|^time)$", path_of(time.title))
+    if is_rostopic and is_stamp and options.time_unit is None:
         stamps = read_numbers(replace(time, unit=None), mark)
         if 0 < np.ptp(stamps) < _LEAST_STEP_NS * (len(np.unique(stamps)) - 1):
             raise time.fault(-1, "nanoseconds, as rostopic writes, or the option --time-unit s")

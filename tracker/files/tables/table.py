@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, islice, product
@@ -35,9 +35,9 @@ _BLANKS = {
 _UNIT_AFTER_NUMBER = re.compile(r"[-+\u2212]?[\d.,' ]*\d\s*([A-Za-z°º][A-Za-z°º/() ]*)")
 _COMMENT_MARKS = "#%/"
 _LOOKS_LIKE_NUMBER = re.compile(r"\s*([NSEW] ?)?[-+\u2212]?[.,]?\d")
-# A spreadsheet's #DIV/0! or #N/A starts like a comment, but is a cell.
 # What a spreadsheet shows for a failed formula, in any language, or for a cell that is too narrow.
 _ERROR = r"#[¡¿]?[^\W\d_][\w/.]{1,15}[!?]|#GETTING_DATA|#{4,}+(?=[,;\t|]|\Z)|Err:\d{3}"
+# A spreadsheet's #DIV/0! or #N/A starts like a comment, but is a cell.
 _SPREADSHEET_ERROR = re.compile(rf"(?:{_ERROR}|#N/A|#NV)(?=[,;\t|]| +[-+\d#]|\s*$)")
 _FAILED_CELL = re.compile(_ERROR)
 UNSAVED = "#UNSAVED!"
@@ -90,6 +90,14 @@ class Column:
         """The column with the header's unit replaced, if there is one to replace it with."""
         return self if unit in (None, self.unit) else replace(self, unit=unit)
 
+    def refuse(self, is_wrong: Array, expected: str) -> None:
+        """Raise the fault of the first row that is wrong, if any is."""
+        if is_wrong.any():
+            raise self.fault(int(is_wrong.argmax()), expected)
+
+    def mapped(self, rewrite: Callable[[str], str]) -> "Column":
+        return replace(self, cells=list(map(rewrite, self.cells)))
+
     def only(self, kept: Sequence[bool]) -> "Column":
         lines = array("q", compress(self.lines, kept))
         return Column(self.title, self.unit, list(compress(self.cells, kept)), lines)
@@ -134,6 +142,9 @@ class Column:
         return replace(self, title=f"{self.title} ({unit_text})").in_unit(unit)
 
 
+Columns = Mapping[str, Column]  # by role
+
+
 @dataclass(frozen=True, eq=False)
 class Header:
     """A file's header: its last line, which column has each role, and any row of units."""
@@ -148,7 +159,7 @@ class Header:
     def title(self, role: str) -> str:
         return self.titles[self.places[role]] if role in self.places else ""
 
-    def columns(self, text: str) -> dict[str, Column]:
+    def columns(self, text: str) -> Columns:
         """The columns by role, from the text of the whole file."""
         plain = plain_columns(
             text, self.line, self.delimiter, len(self.titles), self.places.values()
@@ -173,13 +184,7 @@ class Header:
         for number, row in rows_of(text, skipped, delimiter, before, comments):
             if len(row) != len(header):
                 if len(row) < least or "".join(row[len(header) :]).strip():
-                    is_split = delimiter == "," and len(row) > least
-                    raise InputError(
-                        f"line {number}: found {len(row)} field(s) in "
-                        f"{quoted(delimiter.join(row))}; expected {len(header)}, as in the header"
-                        + "; a decimal comma needs quotes here"
-                        * is_split
-                    )
+                    raise self._misfit(number, row, is_split=delimiter == "," and len(row) > least)
                 row += [""] * (len(header) - len(row))
             if (row[1] == header[1] and self._is_repeated(row)) or row == self.units:
                 continue
@@ -189,6 +194,13 @@ class Header:
             cells += wanted(row)
         self.warn_of_rows(comments, "start with a comment mark")
         return cells, lines
+
+    def _misfit(self, line: int, row: list[str], is_split: bool) -> InputError:
+        hint = "; a decimal comma needs quotes here" if is_split else ""
+        return InputError(
+            f"line {line}: found {len(row)} field(s) in {quoted(self.delimiter.join(row))}; "
+            f"expected {len(self.titles)}, as in the header{hint}"
+        )
 
     def warn_of_rows(self, lines: Iterable[tuple[int, str]], why: str) -> None:
         """Of some numbered lines that are passed over, warn of those that look like rows."""
@@ -209,7 +221,7 @@ class Header:
 
     def columns_of(
         self, cells: list[str], lines: Sequence[int], seeks_errors: bool = True
-    ) -> dict[str, Column]:
+    ) -> Columns:
         """The columns by role, from what `cells` gave."""
         stride = len(self.places)
         return self._named(
@@ -218,7 +230,7 @@ class Header:
 
     def _named(
         self, columns: Iterable[list[str]], lines: Sequence[int], seeks_errors: bool
-    ) -> dict[str, Column]:
+    ) -> Columns:
         if not lines:
             raise InputError("has a header but no rows")
         named = {}

@@ -3,7 +3,6 @@
 import re
 import warnings
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -12,7 +11,8 @@ from tracker.files.dates import DAY_S, EXAMPLE, midnight_readings, seconds_of, s
 from tracker.files.tables.compact_times import are_six_digit_clocks, is_epoch, spelt_out
 from tracker.files.tables.headers import ROLES
 from tracker.files.tables.numbers import read_numbers
-from tracker.files.tables.table import Column
+from tracker.files.tables.options import CsvOptions
+from tracker.files.tables.table import Column, Columns
 from tracker.files.text import warn
 from tracker.geometry import Array
 from tracker.limits import MAX_TIME_S
@@ -32,10 +32,10 @@ def holds_dates(column: Column) -> bool:
     )
 
 
-def read_times(
-    column: Column, dates: Column | None, mark: str, date_order: str | None, unit: str | None
-) -> Array:
-    """Seconds for each cell. `dates` is a separate column of days, if the file has one."""
+def times_of(columns: Columns, mark: str, options: CsvOptions) -> Array:
+    """Seconds for each row, from its time and from any separate column of days."""
+    column, dates = columns["time"], columns.get("date")
+    date_order, unit = options.date_order, options.time_unit
     column = _with_whole_clocks(spelt_out(column, dates, date_order, unit), unit)
     if dates is not None:
         dates = _days_alone(dates)
@@ -69,20 +69,16 @@ def _dated(column: Column, date_order: str | None) -> Array:
                     warnings.simplefilter("ignore")  # NumPy warns of a time zone, then refuses it.
                     return np.array(in_utc, "datetime64[us]").astype(np.int64).repeat(counts) / 1e6
             return np.repeat([seconds_of(datetime.fromisoformat(cell)) for cell in cells], counts)
+    parts: dict[str, tuple[str, float]] = {}
     first_rows: dict[str, int] = {}
     for row, cell in zip(rows.tolist(), cells, strict=True):
-        first_rows.setdefault(cell, row)
-    days, clocks = {}, {}
-    for cell, row in first_rows.items():
         try:
-            days[cell], clocks[cell] = split_time(cell)
+            day, _ = parts[cell] = parts.get(cell) or split_time(cell)
         except ValueError:
             raise column.fault(row, EXAMPLE) from None
-    day_rows: dict[str, int] = {}
-    for cell, day in days.items():
-        day_rows.setdefault(day, first_rows[cell])
-    midnights = _midnights(column, day_rows, date_order)
-    seconds = np.repeat([midnights[days[cell]] + clocks[cell] for cell in cells], counts)
+        first_rows.setdefault(day, row)
+    midnights = _midnights(column, first_rows, date_order)
+    seconds = np.repeat([midnights[parts[cell][0]] + parts[cell][1] for cell in cells], counts)
     return _past_midnight(seconds, column) if "" in midnights else seconds
 
 
@@ -122,7 +118,7 @@ def _days_alone(dates: Column) -> Column:
     midnight = re.compile(r"[ T]0?0:00(:00)?$")
     if not midnight.search(dates.cells[0]):
         return dates
-    return replace(dates, cells=[midnight.sub("", cell) for cell in dates.cells])
+    return dates.mapped(lambda cell: midnight.sub("", cell))
 
 
 def _with_whole_clocks(column: Column, unit: str | None) -> Column:
@@ -133,9 +129,7 @@ def _with_whole_clocks(column: Column, unit: str | None) -> Column:
         raise column.fault(
             0, "the option --time-unit h for hours:minutes, or min for minutes:seconds"
         )
-    return replace(
-        column, cells=[cell if cell.count(":") > 1 else f"0:{cell}" for cell in column.cells]
-    )
+    return column.mapped(lambda cell: cell if cell.count(":") > 1 else f"0:{cell}")
 
 
 def _plain_seconds(column: Column, mark: str) -> Array:
@@ -200,12 +194,8 @@ def _seconds_past_midnight(seconds: Array) -> Array:
 def _look_like_clocks(distinct: Array) -> bool:
     """Whether some increasing numbers are all valid as HHMMSS, and more evenly spaced that way."""
     hours, minutes, seconds = distinct // 10_000, distinct // 100 % 100, distinct % 100
-    if (
-        len(distinct) < 5
-        or distinct[0] < 0
-        or hours[-1] > 23
-        or max(minutes.max(), seconds.max()) >= 60
-    ):
+    is_valid = distinct[0] >= 0 and hours[-1] <= 23 and max(minutes.max(), seconds.max()) < 60
+    if len(distinct) < 5 or not is_valid:
         return False
     return bool(np.diff(3600 * hours + 60 * minutes + seconds).std() < np.diff(distinct).std() / 2)
 

@@ -8,15 +8,10 @@ import numpy as np
 from tracker.errors import InputError, log, quoted
 from tracker.files.tables.table import warn_left_out
 from tracker.files.tracks.array_files import Arrays
+from tracker.files.tracks.conventions import check_covariance_order, check_state_order
 from tracker.files.tracks.options import NAME_EACH, STATE, TrackOptions
 from tracker.files.tracks.ordering import reports_of
-from tracker.files.tracks.updates import (
-    Numbers,
-    Updates,
-    check_covariance_order,
-    doubt_order,
-    in_our_units,
-)
+from tracker.files.tracks.updates import Numbers, Updates, in_our_units
 from tracker.geometry import Array
 from tracker.limits import MAX_TRACK_ROWS
 from tracker.report import Report
@@ -44,7 +39,7 @@ def reports_in_arrays(arrays: Arrays, name: str, options: TrackOptions) -> Itera
         matrices = whole[:, np.array(places)[:, None], places].astype(float)
     elif "covariances" not in options.arrays:
         _refuse_unnamed_covariances(arrays, [count, size, size])
-    _check_state_order(states, options)
+    check_state_order(states, options)
     check_covariance_order(matrices, options)
     if options.unit("east") not in (None, 1) and options.velocity_unit is None:
         raise InputError("the positions are not in metres; expected the option --velocity-unit too")
@@ -158,11 +153,3 @@ def _refuse_unnamed_covariances(arrays: Arrays, sizes: list[int]) -> None:
                 f"{quoted(name)} has the shape of covariances; expected the option "
                 "--covariances-array with its name, or with none to read the states alone"
             )
-
-
-def _check_state_order(states: Array, options: TrackOptions) -> None:
-    """Refuse states whose third element is too large for a ship's velocity and their second."""
-    _, second, third, _ = np.median(np.abs(states), axis=0)
-    if options.state_order is None and third > 50 and third / 3 > second:
-        finding = f"the states' second element is about {second:.3g} and their third {third:.3g}"
-        doubt_order(finding, options)

@@ -12,7 +12,7 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.files.text import warn
-from tracker.files.tracks.options import ORIENTATIONS, TrackOptions
+from tracker.files.tracks.options import ORDER_OPTIONS, ORIENTATIONS, TrackOptions
 from tracker.files.tracks.updates import Numbers
 from tracker.geometry import Array
 
@@ -183,11 +183,8 @@ def _lead(jumps: Array, rival: Array, ours: Array) -> tuple[float, bool]:
         return sign * float(np.logaddexp(0, gains.mean())), sign > 0
     # A radar's jumps have the shape of its ellipse. Those of a very long one may run across it.
     is_plump = np.median(area / breadth) > 0.01
-    if (
-        is_plump
-        and len(gains) > 30
-        and abs(gains.mean()) > 0.1 + 4 * gains.std() / len(gains) ** 0.5
-    ):
+    is_telling = is_plump and len(gains) > 30
+    if is_telling and abs(gains.mean()) > 0.1 + 4 * gains.std() / len(gains) ** 0.5:
         return float(gains.mean()), gains.mean() > 0
     return 0.0, won > lost or held > spilt + 2
 
@@ -211,3 +208,27 @@ def _misfits(jumps: Array, matrices: Array) -> tuple[Array, Array]:
     sizes = np.einsum("ni,ni->n", pull, jumps[:, :2])
     miss = np.hypot(*(seen - expected).T) / (np.hypot(*seen.T) + np.hypot(*expected.T))
     return np.where(sizes > 0, sizes, np.nan), miss
+
+
+def check_covariance_order(matrices: Array, options: TrackOptions) -> None:
+    """Refuse covariances whose second element is surely a velocity, and their third a position."""
+    first, second, third, fourth = np.diagonal(matrices, axis1=1, axis2=2).T
+    is_swapped = np.minimum(first, third) / 10 > np.maximum(second, fourth)
+    if is_swapped.mean() > 0.5:
+        _doubt_order("the covariance's third variance is far above its second", options)
+
+
+def check_state_order(states: Array, options: TrackOptions) -> None:
+    """Refuse states whose third element is too large for a ship's velocity and their second."""
+    _, second, third, _ = np.median(np.abs(states), axis=0)
+    if options.state_order is None and third > 50 and third / 3 > second:
+        finding = f"the states' second element is about {second:.3g} and their third {third:.3g}"
+        _doubt_order(finding, options)
+
+
+def _doubt_order(finding: str, options: TrackOptions) -> None:
+    if options.state_order is None:
+        raise InputError(
+            f"{finding}, which looks like the order x, vx, y, vy; expected {ORDER_OPTIONS}"
+        )
+    warn("a velocity is as large as a position, or as unsure; check the option --state-order")

@@ -59,10 +59,8 @@ def track_header(text: str, options: TrackOptions) -> Header:
     else:
         unused += ELLIPSE
         _warn_of_unread(header, places)
-    if (
-        "bearing" in (name_and_unit(t, "bearing")[0] for t in header.titles)
-        and velocity[0] not in places
-    ):
+    has_bearings = any(name_and_unit(title, "bearing")[0] == "bearing" for title in header.titles)
+    if has_bearings and velocity[0] not in places:
         raise InputError(
             "line 1: is not valid JSON, and the table holds bearings but no velocity; expected "
             "reports or a track file (`backbearing track` reads bearings)"

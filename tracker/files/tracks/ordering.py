@@ -9,7 +9,7 @@ from tracker.errors import InputError, quoted
 from tracker.files.tables.table import warn_left_out
 from tracker.files.text import check_limit, located
 from tracker.files.tracks.conventions import Conventions
-from tracker.files.tracks.updates import Numbers, Updates, check_times, origin_of, reports_at
+from tracker.files.tracks.updates import Numbers, Updates
 from tracker.geometry import Array
 from tracker.limits import MAX_TRACK_ROWS, MIN_SCAN_GAP_S
 from tracker.report import Report
@@ -26,7 +26,7 @@ _MOST_PAIRS = 0.7
 def reports_of(updates: Updates, conventions: Conventions | None = None) -> Iterator[Report]:
     """Track by track, a report for each update but the first, on all the times up to it."""
     check_limit(len(updates.times), MAX_TRACK_ROWS, "rows")
-    check_times(updates)
+    updates.check_times()
     tracks: dict[str, list[int]] = {}
     for row, name in enumerate(updates.names):
         tracks.setdefault(name, []).append(row)
@@ -48,8 +48,7 @@ def reports_of(updates: Updates, conventions: Conventions | None = None) -> Iter
         )
         conventions.check(updates.jumps(earlier, later), updates.numbers[later])
     for rows in tracks.values():
-        times, origin = updates.times[rows], origin_of(updates, rows[0])
-        yield from reports_at(updates, rows[1:], times, origin)
+        yield from updates.reports_at(rows[1:], updates.times[rows], updates.origin_at(rows[0]))
 
 
 def warn_of_short(names: list[str]) -> None:

@@ -1,7 +1,7 @@
 """The track file: a CSV row for each update of a recursive tracker."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,8 @@ from tracker.files.tables.columns import mark_of, only, with_times
 from tracker.files.tables.coordinates import degrees_of, metres_of
 from tracker.files.tables.numbers import read_numbers
 from tracker.files.tables.ros import body_to_fixed, stamps_of
-from tracker.files.tables.table import Column, Header
+from tracker.files.tables.table import Column, Columns, Header
+from tracker.files.tracks.conventions import check_covariance_order
 from tracker.files.tracks.header import (
     ELLIPSE,
     ENTRIES,
@@ -23,13 +24,7 @@ from tracker.files.tracks.header import (
 )
 from tracker.files.tracks.options import ORIENTATIONS, STATE, TrackOptions, unit_kind
 from tracker.files.tracks.ordering import reports_of
-from tracker.files.tracks.updates import (
-    Numbers,
-    Updates,
-    check_covariance_order,
-    in_our_units,
-    turned,
-)
+from tracker.files.tracks.updates import Numbers, Updates, in_our_units, turned
 from tracker.geometry import Array
 from tracker.report import Report
 from tracker.report.precision import rounding_steps
@@ -49,9 +44,7 @@ def parse_track_file(text: str, name: str, options: TrackOptions) -> Iterator[Re
     return reports_of(updates, conventions_of(header, options))
 
 
-def with_states(
-    columns: Mapping[str, Column], delimiter: str, options: TrackOptions
-) -> Mapping[str, Column]:
+def with_states(columns: Columns, delimiter: str, options: TrackOptions) -> Columns:
     """Less the rows with no estimate, which a tracker writes before it starts or once lost."""
     columns = with_times(columns)
     roles = [role for role in (*STATE, *VELOCITIES[1]) if role in columns]
@@ -62,9 +55,7 @@ def with_states(
     return only(columns, known, "state")
 
 
-def updates_in(
-    columns: Mapping[str, Column], delimiter: str, name: str, options: TrackOptions
-) -> Updates:
+def updates_in(columns: Columns, delimiter: str, name: str, options: TrackOptions) -> Updates:
     """What the columns that `track_header` chose say."""
     mark, lines = mark_of(columns, delimiter, options), columns["time"].lines
     times = stamps_of(columns, mark, options)
@@ -98,14 +89,10 @@ def updates_in(
         np.column_stack([written(role, may_be_empty=True) for role in ELLIPSE]),
     )
     says_metres = "p11" in columns and re.search(r"[\W_]m(\^?2|²)", columns["p11"].title)
+    scaled = ("east", "north", "speed", "speed") if is_polar else STATE
     numbers, steps = in_our_units(
         as_written,
-        np.array(
-            [
-                units.get(role, 1.0)
-                for role in ("east", "north", velocity[0], velocity[not is_polar])
-            ]
-        ),
+        np.array([units.get(role, 1.0) for role in scaled]),
         np.array([units.get(role, 1.0) for role in ELLIPSE]),
         options.covariance_unit or ("si" if says_metres else None),
         will_change=in_degrees or is_polar or attitude is not None or (zero, sign) != (0, 1),
@@ -123,12 +110,12 @@ def updates_in(
     if is_polar and not (options.course_unit or columns["course"].unit):
         _check_not_radians(updates, as_written.state[:, 3], columns["course"].title)
     if steps and attitude is not None:
-        return _in_fixed_frame(updates, steps, attitude, options)
+        return _in_fixed_frame(updates, steps, attitude, options.velocity_frame)
     return updates
 
 
 def _in_fixed_frame(
-    updates: Updates, steps: Numbers, attitude: Array, options: TrackOptions
+    updates: Updates, steps: Numbers, attitude: Array, frame: str | None
 ) -> Updates:
     """A twist should be in the body's frame, but many trackers publish theirs in the fixed one."""
     jacobians = np.stack([np.broadcast_to(np.eye(2), attitude.shape), attitude], axis=1)
@@ -139,7 +126,7 @@ def _in_fixed_frame(
     telling = (nose[:, 0] < 0.999) & (speeds > 0)
     is_along = ((nose * written).sum(axis=1) > 0.9999 * speeds)[telling]
     is_fixed = (len(is_along) and is_along.mean() > 0.8) or _moves_more_like(written, fixed)
-    if options.velocity_frame is None and is_fixed:
+    if frame is None and is_fixed:
         raise InputError(
             "the twist should be in the body's frame, but it looks like one in the frame of the "
             "positions; expected the option --velocity-frame fixed, or body"
@@ -179,12 +166,8 @@ def plain_update(header: Header, cells: list[str], line: int, name: str) -> Upda
     named = dict(zip(header.places, map(str.strip, cells), strict=True))
     written = [named.get(role, "") for role in ("time", *STATE, *ENTRIES)]
     track = " ".join(named.get("track", name).split())
-    if not (
-        track
-        and track[0] != "#"
-        and header.delimiter == ","
-        and all(map(_PLAIN_NUMBER.fullmatch, written))
-    ):
+    is_named = track and not track.startswith("#")
+    if not (is_named and header.delimiter == "," and all(map(_PLAIN_NUMBER.fullmatch, written))):
         return None
     values, matrix = np.array([list(map(float, written))]), np.empty((1, 4, 4))
     rows, columns = zip(*ENTRIES.values(), strict=True)
@@ -193,7 +176,7 @@ def plain_update(header: Header, cells: list[str], line: int, name: str) -> Upda
     return Updates([track], values[:, 0], numbers, None, False, lambda _: f"line {line}")
 
 
-def _units(columns: Mapping[str, Column], options: TrackOptions) -> dict[str, float]:
+def _units(columns: Columns, options: TrackOptions) -> dict[str, float]:
     """The size in ours of each column's unit. One that a header omits must be beyond doubt."""
     units: dict[str, float] = {}
     for role in ("east", "north", *VELOCITIES[0], *VELOCITIES[1], *ELLIPSE):

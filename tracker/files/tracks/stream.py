@@ -23,7 +23,7 @@ from tracker.files.tracks.ordering import (
     warn_of_short,
 )
 from tracker.files.tracks.rows import plain_update, updates_in, with_states
-from tracker.files.tracks.updates import Updates, check_times, joined, origin_of, reports_at
+from tracker.files.tracks.updates import Updates, joined
 from tracker.geometry import Array
 from tracker.geometry.projection import Origin
 from tracker.limits import MAX_ROW_CHARACTERS, MAX_SCANS, MIN_SCAN_GAP_S
@@ -80,7 +80,7 @@ def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions
             rows, plain = [*recent, (cells, number)], plain_update(header, cells, number, name)
             if plain and plain_rows >= _ROWS_OF_CONTEXT:
                 # The context has shown that these cells mean just what they say.
-                check_times(plain)
+                plain.check_times()
                 last_time = plain.times[0]
                 recent.append(rows[-1])
                 yield number, plain
@@ -94,7 +94,7 @@ def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions
             updates = updates_in(usable, header.delimiter, name, options)
             if recent:
                 updates = _on_the_same_day(updates, last_time)
-            check_times(updates)
+            updates.check_times()
         except NoRowsLeft:
             log.warning("line %d has no time or no state and is left out", number)
             continue
@@ -184,7 +184,7 @@ class _Tracks:
         """A row's report, with the row before it. None for a track's first row or a repeat."""
         name, time = row.names[0], row.times[0]
         if (track := self.known.get(name)) is None:
-            self.known[name] = _Track(np.array([time]), 1, origin_of(row, 0), row)
+            self.known[name] = _Track(np.array([time]), 1, row.origin_at(0), row)
             return None
         latest = track.times[track.count - 1]
         if abs(time - latest) < MIN_SCAN_GAP_S:
@@ -207,7 +207,7 @@ class _Tracks:
         if track.count == len(track.times):
             track.times = np.resize(track.times, 2 * track.count)
         track.times[track.count] = time
-        (report,) = reports_at(row, [0], track.times[: track.count + 1], track.origin)
+        (report,) = row.reports_at([0], track.times[: track.count + 1], track.origin)
         track.count, track.before, track.latest = track.count + 1, track.latest, row
         return report, track.before
 

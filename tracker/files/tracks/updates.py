@@ -9,7 +9,6 @@ import numpy as np
 
 from tracker.errors import InputError, quoted
 from tracker.files.text import located, warn
-from tracker.files.tracks.options import ORDER_OPTIONS, TrackOptions
 from tracker.geometry import Array
 from tracker.geometry.projection import Origin
 from tracker.limits import MAX_TIME_S
@@ -106,6 +105,45 @@ class Updates:
             jumps[:, :2] -= before[:, 2:] * (self.times[later] - self.times[earlier])[:, None]
         return jumps
 
+    def check_times(self) -> None:
+        for row in np.flatnonzero(~(np.abs(self.times) <= MAX_TIME_S))[:1]:
+            raise InputError(
+                f"{self.place(row)}: the time is {self.times[row]:g}; expected seconds within "
+                f"the limit of {MAX_TIME_S:g} from zero, or the option --time-unit"
+            )
+
+    def origin_at(self, row: int) -> Origin | None:
+        """The grid for a track that starts at this row."""
+        longitude, latitude = self.numbers.state[row, :2, None]
+        return Origin.near(latitude, longitude) if self.in_degrees else None
+
+    def reports_at(self, rows: list[int], times: Array, origin: Origin | None) -> Iterator[Report]:
+        """The reports of some rows of one track. `times` is all of its times, up to theirs."""
+        numbers, steps = self.numbers[rows], self.steps and self.steps[rows]
+        if origin and steps and rows:
+            numbers, steps = _on_grid(numbers, steps, origin)
+        for k, row in enumerate(rows):
+            count, ellipse = len(times) - len(rows) + k + 1, numbers.ellipse[k]
+            with located(self.place(row)):
+                if (np.diag(numbers.matrix[k]) < 0).any():
+                    variances = quoted(np.diag(numbers.matrix[k]).tolist())
+                    raise InputError(f"the variances are {variances}; expected none below zero")
+                report = Report(
+                    self.names[row],
+                    times[count - 2 : count],
+                    numbers.state[k],
+                    numbers.matrix[k],
+                    kind="covariance",
+                    frame="position_velocity",
+                    origin=origin,
+                    time_zone=self.time_zone,
+                    ellipse=None if np.isnan(ellipse).all() else tuple(ellipse.tolist()),
+                    rounding=steps.rounding(k) if steps else None,
+                )
+            # Earlier reports checked the earlier times, and to do so again is quadratic work.
+            object.__setattr__(report, "times", times[:count])
+            yield report
+
 
 def joined(*parts: Updates) -> Updates:
     """Some rows together, to compare them."""
@@ -137,66 +175,6 @@ def in_our_units(
         )
     units = Numbers(state, matrix if covariance == "state" else np.ones((4, 4)), ellipse)
     return numbers * units, numbers.steps() * units
-
-
-def check_covariance_order(matrices: Array, options: TrackOptions) -> None:
-    """Refuse covariances whose second element is surely a velocity, and their third a position."""
-    first, second, third, fourth = np.diagonal(matrices, axis1=1, axis2=2).T
-    is_swapped = np.minimum(first, third) / 10 > np.maximum(second, fourth)
-    if is_swapped.mean() > 0.5:
-        doubt_order("the covariance's third variance is far above its second", options)
-
-
-def doubt_order(finding: str, options: TrackOptions) -> None:
-    if options.state_order is None:
-        raise InputError(
-            f"{finding}, which looks like the order x, vx, y, vy; expected {ORDER_OPTIONS}"
-        )
-    warn("a velocity is as large as a position, or as unsure; check the option --state-order")
-
-
-def check_times(updates: Updates) -> None:
-    for row in np.flatnonzero(~(np.abs(updates.times) <= MAX_TIME_S))[:1]:
-        raise InputError(
-            f"{updates.place(row)}: the time is {updates.times[row]:g}; expected seconds within "
-            f"the limit of {MAX_TIME_S:g} from zero, or the option --time-unit"
-        )
-
-
-def origin_of(updates: Updates, row: int) -> Origin | None:
-    """The grid for a track that starts at this row."""
-    longitude, latitude = updates.numbers.state[row, :2, None]
-    return Origin.near(latitude, longitude) if updates.in_degrees else None
-
-
-def reports_at(
-    updates: Updates, rows: list[int], times: Array, origin: Origin | None
-) -> Iterator[Report]:
-    """The reports of some rows of one track. `times` is all of its times, and ends with theirs."""
-    numbers, steps = updates.numbers[rows], updates.steps and updates.steps[rows]
-    if origin and steps and rows:
-        numbers, steps = _on_grid(numbers, steps, origin)
-    for k, row in enumerate(rows):
-        count, ellipse = len(times) - len(rows) + k + 1, numbers.ellipse[k]
-        with located(updates.place(row)):
-            if (np.diag(numbers.matrix[k]) < 0).any():
-                variances = quoted(np.diag(numbers.matrix[k]).tolist())
-                raise InputError(f"the variances are {variances}; expected none below zero")
-            report = Report(
-                updates.names[row],
-                times[count - 2 : count],
-                numbers.state[k],
-                numbers.matrix[k],
-                kind="covariance",
-                frame="position_velocity",
-                origin=origin,
-                time_zone=updates.time_zone,
-                ellipse=None if np.isnan(ellipse).all() else tuple(ellipse.tolist()),
-                rounding=steps.rounding(k) if steps else None,
-            )
-        # Earlier reports checked the earlier times. Checking them again would take quadratic time.
-        object.__setattr__(report, "times", times[:count])
-        yield report
 
 
 def _on_grid(numbers: Numbers, steps: Numbers, origin: Origin) -> tuple[Numbers, Numbers]:
