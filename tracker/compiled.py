@@ -3,18 +3,19 @@
 A kernel's machine code holds its callees and constants, wherever they were defined, yet Numba
 checks only the kernel's own file. So the cache files here are named by a digest of that file and
 of all our source that it imports, directly or not.
+
+That cache and the option `_nrt` rest on Numba's internals. `benchmarks/kernels.py` measures what
+they buy, and `tests/tracker/test_kernel_cache.py` fails if Numba changes them.
 """
 
-import ast
-import gc
 import hashlib
 import inspect
 import pickle
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -29,6 +30,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)
 _KERNELS: list[Any] = []
+# Our imports are all absolute, and this is quicker than parsing each file.
+_IMPORT = re.compile(r"^ *(?:from (\S+) )?import (\([^)]*|.*)", re.MULTILINE)
 
 
 def kernel(function: Function, allocates: bool = True) -> Function:
@@ -37,9 +40,7 @@ def kernel(function: Function, allocates: bool = True) -> Function:
     There is no `fastmath`: with it, code loaded from disk and code just compiled differ in their
     last digits, and one seed would no longer give one result.
     """
-    # No kernel is passed as a C callback, and leaving that wrapper out shortens the first run.
-    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": allocates}
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(error_model="numpy", nogil=True, _nrt=allocates)(function)
     if numba.config.DISABLE_JIT:
         return function
     # Numba raises RuntimeError when it can write to neither the install nor the user's home.
@@ -56,8 +57,7 @@ def in_place_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """The same, if only kernels call it. It needs no wrapper, so from Python it runs as Python."""
-    register = register_jitable(error_model="numpy", _nrt=False)
-    return cast(Function, register(function))
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 def announce_first_run() -> None:
@@ -78,23 +78,14 @@ def _announce(compiled: Any) -> None:
 
 
 class _Compiling(event.Listener):
-    """Explains the wait for a kernel, and shortens it by pausing the garbage collector."""
-
-    def __init__(self) -> None:
-        self._paused_for: object = None
+    """Explains the wait for a kernel."""
 
     def on_start(self, started: Any) -> None:
-        compiled = started.data["dispatcher"]
-        if compiled in _KERNELS:
+        if (compiled := started.data["dispatcher"]) in _KERNELS:
             _announce(compiled)
-            if gc.isenabled():
-                gc.disable()
-                self._paused_for = compiled
 
     def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"] is self._paused_for:
-            self._paused_for = None
-            gc.enable()
+        pass
 
 
 event.register("numba:compile", _Compiling())
@@ -145,38 +136,22 @@ class _Cache(FunctionCache):
 
 def _source_digest(module: str, path: Path) -> str:
     """Of a module and all that it imports, directly or not, from its own package and this one."""
-    digests: dict[str, bytes] = {}
-    waiting = [(module, path)]
-    while waiting:
-        name, file = waiting.pop()
-        if name not in digests:
-            status = file.stat()
-            digests[name], imported = _read(name, file, status.st_mtime_ns, status.st_size)
-            waiting += imported
-    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).hexdigest()[:16]
+    ours, files = frozenset(name.partition(".")[0] for name in (module, __name__)), [path]
+    digest = hashlib.sha256()
+    for file in files:
+        digest.update(source := file.read_bytes())
+        files += [found for found in _imported(source, ours, file) if found not in files]
+    return digest.hexdigest()[:16]
 
 
 @cache
-def _read(module: str, path: Path, *version: int) -> tuple[bytes, list[tuple[str, Path]]]:
-    """A file's digest and the modules of ours that it imports. A new `version` is read again."""
-    source = path.read_bytes()
-    package = module if path.stem == "__init__" else module.rpartition(".")[0]
-    ours = {module.partition(".")[0], __name__.partition(".")[0]}
-    names = {n for n in _imports(ast.parse(source), package) if n.partition(".")[0] in ours}
-    return hashlib.sha256(source).digest(), [(n, file) for n in names if (file := _file_of(n))]
-
-
-def _imports(node: ast.AST, package: str) -> Iterator[str]:
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        module = resolve_name("." * node.level + (node.module or ""), package)
-        yield module
-        yield from (f"{module}.{alias.name}" for alias in node.names)
-    else:
-        for child in ast.iter_child_nodes(node):
-            if not isinstance(child, ast.expr):
-                yield from _imports(child, package)
+def _imported(source: bytes, packages: frozenset[str], path: Path) -> list[Path]:
+    """The files of these packages that the source at `path` imports."""
+    names = set()
+    for home, listed in _IMPORT.findall(source.decode()):
+        # In `from a import b`, b may be a module too.
+        names |= {home, *(f"{home}.{word}".lstrip(".") for word in re.findall(r"[\w.]+", listed))}
+    return sorted(filter(None, (_file_of(n) for n in names if n.partition(".")[0] in packages)))
 
 
 def _file_of(name: str) -> Path | None:

@@ -1,4 +1,3 @@
-import gc
 import importlib
 import logging
 import os
@@ -6,10 +5,11 @@ import sys
 import tempfile
 
 import numba
+import numpy as np
 import pytest
 
 from sim.cli import main
-from tracker.compiled import announce_first_run
+from tracker.compiled import announce_first_run, in_place_kernel, subroutine
 
 SOURCES = {
     "__init__": "",
@@ -67,6 +67,31 @@ def test_a_changed_constant_or_callee_is_compiled_again_and_nothing_else_is(toy)
     assert afresh() == (3001, True)
 
 
+def test_numba_still_has_the_private_parts_that_we_use(toy):
+    from numba.core.caching import FunctionCache
+
+    change = f"Numba {numba.__version__} has changed what tracker/compiled.py relies on"
+    for name in ("_impl_class", "load_overload", "save_overload", "flush"):
+        assert hasattr(FunctionCache, name), f"{change}: FunctionCache.{name}"
+    afresh()
+    digest = sys.modules["toy.outer"].answer._cache._impl.digest
+    assert list(toy.glob(f"__pycache__/outer.*{digest}*.nbi")), f"{change}: the names of its files"
+
+    @subroutine
+    def first(values):
+        return values[0]
+
+    def counted(values):
+        return first(values[1:])
+
+    plain = numba.njit(lambda values: values[1:][0])
+    lean = in_place_kernel(counted)
+    lean._cache = plain._cache
+    assert lean(np.arange(3.0)) == plain(np.arange(3.0)) == 1
+    counts = ["NRT_" in each.inspect_llvm(each.signatures[0]) for each in (plain, lean)]
+    assert counts == [True, False], f"{change}: _nrt=False no longer leaves out reference counts"
+
+
 def test_stale_code_does_not_pile_up(toy):
     afresh()
     count = len(list(toy.glob("__pycache__/*.nb?")))
@@ -100,7 +125,7 @@ def test_kernels_run_where_nothing_can_be_written(toy, monkeypatch, caplog):
 def test_only_the_first_run_says_that_it_is_compiling(toy, monkeypatch, capsys):
     monkeypatch.setattr("sim.cli.commands.resolve_name", lambda _: lambda _: print(afresh()))
     for notes in (1, 0):
-        assert main(["list"]) == 0 and gc.isenabled()
+        assert main(["list"]) == 0
         out, err = capsys.readouterr()
         assert "compiling" not in out and err.count("backbearing: note: compiling") == notes
 
