@@ -19,6 +19,7 @@ from tracker.files.tracks.ordering import reports_of
 from tracker.files.tracks.updates import Numbers, Updates
 from tracker.geometry import Array
 from tracker.models.fisher import is_singular
+from tracker.models.transition import ConstantVelocity
 from tracker.report import Report
 from tracker.scans import Scans
 
@@ -90,7 +91,7 @@ def track_from_report(report: Report, *, time_zone: tzinfo | None = None) -> Any
     last, zone = report.converted("covariance", "position_velocity"), time_zone or report.time_zone
     states = []
     for time in report.times:
-        carry = (np.eye(4) + (time - report.times[-1]) * np.eye(4, k=2))[list(_OUR_ORDER)]
+        carry = ConstantVelocity().matrix(time - report.times[-1])[list(_OUR_ORDER)]
         timestamp = moment(time).astimezone(zone) if zone else moment(time).replace(tzinfo=None)
         states.append(GaussianState(carry @ last.state, carry @ last.matrix @ carry.T, timestamp))
     return Track(states, id=report.track)

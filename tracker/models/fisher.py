@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tracker.geometry import Array, path_states, target_positions, window_fraction
+from tracker.geometry import Array, path_states, window_fraction
 from tracker.models.measurement import BEARING, MeasurementModel, require_measurement
 from tracker.models.transition import ConstantVelocity, TransitionModel, require_transition
 
@@ -29,14 +29,15 @@ SINGULAR_CONDITION = 1e13
 
 
 def bearing_gradients(state: Array, times: Array, platform: Array) -> Array:
-    """(n, 4) the gradient of each scan's bearing in the state of a straight target.
+    """(..., n, 4) the gradient of each scan's bearing in the (..., 4) state of a straight target.
 
     The rows are ``[(1 - a) y, a y]``, where ``y`` is the gradient in the target's position and
     ``a`` is the fraction of the window that has passed (the paper's Appendix B).
     """
-    across = BEARING.jacobian(target_positions(state, times), platform)[:, 0, :2]
-    fraction = window_fraction(times)[:, None]
-    return np.hstack([(1 - fraction) * across, fraction * across])
+    late, ends = window_fraction(times), state.reshape(*state.shape[:-1], 2, 2)
+    shares = np.column_stack([1 - late, late])
+    across = BEARING.jacobian(shares @ ends, platform)[..., 0, [0, 1, 0, 1]]
+    return across * shares.repeat(2, axis=1)
 
 
 def fisher_information(

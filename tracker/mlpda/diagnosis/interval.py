@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.geometry import TWO_PI, Array, as_complex, direction, window_fraction
+from tracker.geometry import TWO_PI, Array, direction
 from tracker.mlpda import with_stillness
-from tracker.mlpda.search.space import SearchBounds, to_polar
+from tracker.mlpda.search.space import SearchBounds, to_polar, to_state
 from tracker.mlpda.search.target import PolarClimb, TargetModel
+from tracker.models.fisher import bearing_gradients
 from tracker.models.likelihood import alpha_of
 from tracker.models.sensor import Sensor
 from tracker.scans import Scans
@@ -111,15 +112,8 @@ def _variances(
 
 def _fims(polars: Array, scans: Scans) -> Array:
     """(k, 4, 4) `fisher_information` for each track, with an alpha of 1."""
-    platform, late = as_complex(scans.positions), window_fraction(scans.times)
-    ends = platform[[0, -1]] + np.exp(1j * polars[:, :2]) / polars[:, 2:]
-    shares = np.array([1 - late, late])
-    # With points as north + i east, a bearing's gradient in east and north is 1 / offset.
-    across = 1 / (ends @ shares - platform)
-    gradients = np.stack(
-        [share * part for share in shares for part in (across.real, across.imag)], 1
-    )
-    return np.asarray(gradients @ gradients.transpose(0, 2, 1))
+    gradients = bearing_gradients(to_state(polars, scans), scans.times, scans.positions)
+    return np.asarray(gradients.transpose(0, 2, 1) @ gradients)
 
 
 def _span(ranges: Array, falls: Array, cut: float) -> tuple[float, float]:

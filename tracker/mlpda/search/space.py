@@ -35,5 +35,6 @@ def to_polar(state: Array, scans: Scans) -> Array:
 
 
 def to_state(polar: Array, scans: Scans) -> Array:
-    """The inverse of `to_polar`."""
-    return (scans.positions[[0, -1]] + direction(polar[:2]) / polar[2:, None]).ravel()
+    """The inverse of `to_polar`, for (..., 4) tracks."""
+    offsets = direction(polar[..., :2]) / polar[..., 2:, None]
+    return (scans.positions[[0, -1]] + offsets).reshape(polar.shape)
