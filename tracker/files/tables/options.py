@@ -1,6 +1,6 @@
 """Answers to what a table can leave open."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
@@ -14,6 +14,11 @@ CHOICES = {
     "time_unit": ("s", "ms", "us", "ns", "min", "h", "hhmmss"),
     "position_unit": ("m", "km", "yd", "ft", "nm", "ddmm"),
 }
+
+
+def check_roles(kind: str, given: Iterable[str], roles: Collection[str]) -> None:
+    for role in set(given).difference(roles):
+        raise InputError(f"there is no {kind} role {quoted(role)}; {suggestion(str(role), roles)}")
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,7 @@ class CsvOptions:
     def __post_init__(self) -> None:
         hold_as_scalars(self)
         object.__setattr__(self, "columns", {role: scalar(c) for role, c in self.columns.items()})
-        for role in set(self.columns).difference(self._roles):
-            hint = suggestion(str(role), self._roles)
-            raise InputError(f"there is no column role {quoted(role)}; {hint}")
+        check_roles("column", self.columns, self._roles)
         for name, choices in self._choices.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"{name} is {quoted(value)}; expected one of {choices}")

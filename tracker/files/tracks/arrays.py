@@ -23,6 +23,7 @@ _NAMES = {
     "covariances": f"(p|cov|covar|covariance|statecovariance){_HISTORY}",
     "tracks": "tracks?|trackids?",
 }
+_OPTIONAL = ("covariances", "tracks")
 # MATLAB's datenum counts days, and is this at the start of 1970. The span is from 1900 to 2100.
 _DATENUM_1970, _DATENUMS = 719_529, (693_962, 767_011)
 
@@ -43,11 +44,10 @@ def reports_in_arrays(arrays: Arrays, name: str, options: TrackOptions) -> Itera
     check_covariance_order(matrices, options)
     if options.unit("east") not in (None, 1) and options.velocity_unit is None:
         raise InputError("the positions are not in metres; expected the option --velocity-unit too")
+    written = Numbers(states, matrices, np.full((count, 3), np.nan))
+    units = np.array([options.unit(role) or 1.0 for role in STATE])
     numbers, steps = in_our_units(
-        Numbers(states, matrices, np.full((count, 3), np.nan)),
-        np.array([options.unit(role) or 1.0 for role in STATE]),
-        np.ones(3),
-        options.covariance_unit,
+        written, units, np.ones(3), options.covariance_unit, will_change=False
     )
     names = _track_names(arrays, chosen["tracks"], count) if chosen["tracks"] else [name] * count
     # Arrays are often made full of NaN, and filled only while the tracker has a track.
@@ -65,13 +65,13 @@ def _choose(arrays: Arrays, role: str, options: TrackOptions) -> str | None:
     given = options.arrays.get(role)
     if given in arrays:
         return given
-    if given == "none" and role in ("covariances", "tracks"):
+    if given == "none" and role in _OPTIONAL:
         return None
     bare = {name: re.sub(r"[\W_]+", "", name.rpartition(".")[2].lower()) for name in arrays}
     found = [name for name in arrays if re.fullmatch(_NAMES[role], bare[name])]
     # T is often the scan period beside the times t, and p a probability beside P.
     found = [name for name in found if np.size(arrays[name]) > 1] or found  # type: ignore[arg-type]
-    if given is None and (len(found) == 1 or (not found and role in ("covariances", "tracks"))):
+    if given is None and (len(found) == 1 or (not found and role in _OPTIONAL)):
         return found[0] if found else None
     option = f"the option --{role}-array"
     if given is None and found:
@@ -106,11 +106,8 @@ def _times(arrays: Arrays, name: str, options: TrackOptions) -> Array:
     times = times.astype(float)
     if options.time_unit == "hhmmss":
         raise InputError("the time unit is 'hhmmss'; expected s, ms, min or h for an array")
-    if (
-        options.time_unit is None
-        and _DATENUMS[0] < times.min() < _DATENUMS[1] > times.max()
-        and np.ptp(times) < 2
-    ):
+    are_days = _DATENUMS[0] < times.min() and times.max() < _DATENUMS[1] and np.ptp(times) < 2
+    if options.time_unit is None and are_days:
         log.warning("the times are read as MATLAB's datenum; if they are not, give --time-unit")
         # A datenum holds only about 10 microseconds.
         return ((times - _DATENUM_1970) * 86400).round(4)
@@ -122,10 +119,8 @@ def _by_update(arrays: Arrays, name: str, count: int, shape: tuple[int, ...]) ->
     """The array with its updates along the first axis, where they are first or last."""
     array = _numeric(arrays, name)
     layouts = {shape, (int(np.prod(shape)),)}
-    is_first, is_last = (
-        any(array.shape == (*before, *layout, *after) for layout in layouts)
-        for before, after in (([count], []), ([], [count]))
-    )
+    is_first = array.shape in {(count, *layout) for layout in layouts}
+    is_last = array.shape in {(*layout, count) for layout in layouts}
     if is_first and is_last:
         raise InputError(
             f"{quoted(name)} has shape {array.shape}, so either axis could be that of the times; "

@@ -31,6 +31,7 @@ _ELEMENT = r"v?(?:east|north|[xyen])"
 _BY_PAIR = re.compile(rf"{_COVARIANCE}(\d\d|(?:{_ELEMENT}){{2}}){_UNIT}")
 _VARIANCE = re.compile(rf"var(?:iance)?({_ELEMENT})\1?{_UNIT}")
 _BY_NUMBER = re.compile(rf"{_COVARIANCE}(\d{{1,3}})")
+_NUMBERED = re.compile(rf"{_COVARIANCE}(\d{{1,3}}|\d\d{_UNIT})")
 _STATE_TITLE = re.compile(rf"(?:field)?((?:track)?state|x|mean|mu|estimate){_SUFFIX}(\d\d?)")
 _STATE_MARK = re.compile(
     r"(state|x|mean|mu|est|hat|post|upd|vec|vector|estimate)\.?\d|update\.?time"
@@ -74,9 +75,7 @@ def track_header(text: str, options: TrackOptions) -> Header:
 
 def conventions_of(header: Header, options: TrackOptions) -> Conventions:
     places = header.places
-    first = _bare(header.title("p11"))
-    pair = _BY_PAIR.fullmatch(first)
-    is_numbered = bool(_BY_NUMBER.fullmatch(first) or (pair and pair[1].isdecimal()))
+    is_numbered = bool(_NUMBERED.fullmatch(_bare(header.title("p11"))))
     # Latitude comes first by custom, so only the velocities' order then says anything.
     east, north = ("east", "north") if "east" in places else VELOCITIES[0]
     is_north_first = (
@@ -116,10 +115,10 @@ def _state_header(text: str, roles: list[str], options: TrackOptions) -> Header:
 
 def _state_columns(titles: list[str], options: TrackOptions) -> dict[str, str]:
     found = [(m, t) for t in titles if (m := _STATE_TITLE.fullmatch(_bare(t)))]
-    numbered = {int(match[2]): title for match, title in found}
-    if len(found) < 4 or len(numbered) < len(found) or not _is_run(sorted(numbered)):
+    numbered = sorted((int(match[2]), title) for match, title in found)
+    if len(found) < 4 or not _is_run([number for number, _ in numbered]):
         return {}
-    state, (places, size) = [numbered[k] for k in sorted(numbered)], options.state_places()
+    state, (places, size) = [title for _, title in numbered], options.state_places()
     if options.state_order is None or size != len(state):
         raise InputError(
             f"the state is in the {len(state)} columns {quoted(state[0])} to {quoted(state[-1])}, "
@@ -162,11 +161,8 @@ def _entry_places(header: Header, text: str, options: TrackOptions) -> dict[str,
         or _in_one_row(titles, header, text, options)
         or _by_pairs(titles, header, options)
     )
-    return {
-        role: entries[pair] if pair in entries else entries[pair[::-1]]
-        for role, pair in ENTRIES.items()
-        if pair in entries or pair[::-1] in entries
-    }
+    either_way = {pair[::-1]: place for pair, place in entries.items()} | entries
+    return {role: either_way[pair] for role, pair in ENTRIES.items() if pair in either_way}
 
 
 def _ours(entries: Entries, order: list[int]) -> Entries:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
-from tracker.errors import InputError, quoted, suggestion
+from tracker.errors import InputError, quoted
 from tracker.files.tables.headers import TRACK_ROLES, name_and_unit
-from tracker.files.tables.options import CHOICES, CsvOptions
+from tracker.files.tables.options import CHOICES, CsvOptions, check_roles
 from tracker.limits import MAX_STATE_ELEMENTS
 
 STATE = ("east", "north", "v_east", "v_north")
@@ -59,9 +59,7 @@ class TrackOptions(CsvOptions):
         super().__post_init__()
         if not isinstance(self.state_order, str | None):
             object.__setattr__(self, "state_order", tuple(map(str, self.state_order)))
-        for role in set(self.arrays).difference(ARRAY_ROLES):
-            hint = suggestion(str(role), ARRAY_ROLES)
-            raise InputError(f"there is no array role {quoted(role)}; {hint}")
+        check_roles("array", self.arrays, ARRAY_ROLES)
         self.state_places()
 
     def given(self) -> list[str]:
@@ -79,15 +77,13 @@ class TrackOptions(CsvOptions):
         if order is None:
             return [0, 1, 2, 3], 4
         words = re.split(r"[,;\s]+", order.strip()) if isinstance(order, str) else list(order)
-        places = [
-            [k for k, word in enumerate(words) if element_of(str(word)) == role] for role in STATE
-        ]
-        if any(len(found) != 1 for found in places) or len(words) > MAX_STATE_ELEMENTS:
+        elements = [element_of(word) for word in words]
+        if any(elements.count(role) != 1 for role in STATE) or len(words) > MAX_STATE_ELEMENTS:
             raise InputError(
                 f"the state order is {quoted(order)}; expected x, y, vx and vy once each, as in "
                 f"x,vx,y,vy or x,vx,ax,y,vy,ay (the limit is {MAX_STATE_ELEMENTS} names)"
             )
-        return [found[0] for found in places], len(words)
+        return [elements.index(role) for role in STATE], len(words)
 
 
 def unit_kind(role: str) -> str:

@@ -11,7 +11,7 @@ from tracker.files.dates import DAY_S
 from tracker.files.reports import Heard, NumberedLines
 from tracker.files.tables.columns import NoRowsLeft
 from tracker.files.tables.table import Header, may_have_failed, warn_left_out
-from tracker.files.text import too_long
+from tracker.files.text import check_limit, too_long
 from tracker.files.tracks.conventions import FIRST_JUMPS, Conventions
 from tracker.files.tracks.header import conventions_of
 from tracker.files.tracks.options import TrackOptions
@@ -85,9 +85,8 @@ def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions
                 recent.append(rows[-1])
                 yield number, plain
                 continue
-            columns = header.columns_of(
-                [c for row, _ in rows for c in row], [n for _, n in rows], may_have_failed(line)
-            )
+            together = [cell for row, _ in rows for cell in row]
+            columns = header.columns_of(together, [n for _, n in rows], may_have_failed(line))
             usable = with_states(columns, header.delimiter, options)
             if usable["time"].lines[-1] != number:
                 continue
@@ -149,8 +148,7 @@ class _Tracks:
             name, time = row.names[0], row.times[0]
             if name in held and abs(time - held[name][1].times[0]) < MIN_SCAN_GAP_S:
                 if self._follows(self.known[name].latest, held[name][1], row):
-                    self._note_prior(held[name][0])
-                    del held[name]
+                    self._note_prior(held.pop(name)[0])
                     yield number, row
                 else:
                     yield number, repeat_fault(f"line {held[name][0]}")
@@ -202,8 +200,7 @@ class _Tracks:
                 f"the time is {time:.15g} s after {latest:.15g} s; expected a live track's rows in "
                 "order of time (without --each they are sorted)"
             )
-        if track.count == MAX_SCANS:
-            raise InputError(f"the track has more than {MAX_SCANS:,} rows, which is the limit")
+        check_limit(track.count + 1, MAX_SCANS, "rows of one track")
         if track.count == len(track.times):
             track.times = np.resize(track.times, 2 * track.count)
         track.times[track.count] = time

@@ -39,15 +39,11 @@ class Numbers:
 
     def __mul__(self, units: "Numbers") -> "Numbers":
         with np.errstate(over="ignore"):
-            return Numbers(
-                self.state * units.state, self.matrix * units.matrix, self.ellipse * units.ellipse
-            )
+            return Numbers(*map(np.multiply, vars(self).values(), vars(units).values()))
 
     def steps(self) -> "Numbers":
         """The steps that the digits show. Numbers of one sort are taken to be written alike."""
-        state, matrix, ellipse = (
-            np.where(np.isinf(v), np.nan, v) for v in (self.state, self.matrix, self.ellipse)
-        )
+        state, matrix, ellipse = (np.where(np.isinf(v), np.nan, v) for v in vars(self).values())
         state, ellipse = (
             np.hstack([rounding_steps(values[:, :2]), rounding_steps(values[:, 2:])])
             for values in (state, ellipse)
@@ -90,9 +86,8 @@ class Updates:
             return self
         place, row = self.place(len(self.times) - 1), slice(-1, None)
         numbers, steps = self.numbers[row], self.steps and self.steps[row]
-        return Updates(
-            self.names[row], self.times[row], numbers, steps, self.in_degrees, lambda _: place
-        )
+        names, times = self.names[row], self.times[row]
+        return Updates(names, times, numbers, steps, self.in_degrees, lambda _: place)
 
     def jumps(self, earlier: Any, later: Any) -> Array:
         """(n, 4) in metres, how far each later row is from the earlier, moved on to its time."""
@@ -154,12 +149,7 @@ def joined(*parts: Updates) -> Updates:
 
 
 def in_our_units(
-    numbers: Numbers,
-    state: Array,
-    ellipse: Array,
-    covariance: str | None,
-    *,
-    will_change: bool = False,
+    numbers: Numbers, state: Array, ellipse: Array, covariance: str | None, will_change: bool
 ) -> tuple[Numbers, Numbers | None]:
     """The numbers in metres and seconds, given the size of each one's unit.
 
@@ -186,9 +176,8 @@ def _on_grid(numbers: Numbers, steps: Numbers, origin: Origin) -> tuple[Numbers,
     turn = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
     degree = np.ones((len(points), 4))
     degree[:, 0], degree[:, 1] = _DEGREE_M * np.cos(np.radians(latitudes)), _DEGREE_M
-    placed, steps = turned(
-        numbers, replace(steps, state=steps.state * degree), np.stack([turn, turn], axis=1)
-    )
+    steps = replace(steps, state=steps.state * degree)
+    placed, steps = turned(numbers, steps, np.stack([turn, turn], axis=1))
     placed.state[:, :2] = points
     placed.ellipse[:, :2] *= scale[:, None]
     placed.ellipse[:, 2] -= np.degrees(angle)
