@@ -91,6 +91,15 @@ class Protector:
 
     def apply(self, report: Report) -> Report | None:
         """As a call, but raises `tracker.policies.Withheld` for a report that is withheld."""
+        try:
+            return self._apply_quietly(report)
+        finally:
+            for limit in self._limits[self._warned :]:
+                log.warning("%s Encrypt these messages if the sensor must not be found.", limit)
+            self._warned = len(self._limits)
+
+    def _apply_quietly(self, report: Report) -> Report | None:
+        """As `apply`, with no warning of what the mask does not cover. Simulations call it."""
         if not isinstance(report, Report):
             raise InputError(f"found {quoted(report)} among the reports; expected a tracker.Report")
         # A filter accepts a track whose range is unobservable, and would publish it.
@@ -102,10 +111,6 @@ class Protector:
         except Withheld as refusal:
             self.withheld[str(refusal)] += 1
             raise
-        finally:
-            for limit in self._limits[self._warned :]:
-                log.warning("%s Encrypt these messages if the sensor must not be found.", limit)
-            self._warned = len(self._limits)
 
 
 def protect(
