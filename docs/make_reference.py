@@ -38,6 +38,8 @@ def _rows(name: str, thing: object) -> Iterator[str]:
         if owner.__module__.partition(".")[0] not in MODULES:
             continue
         for member, value in vars(owner).items():
+            if inspect.getattr_static(thing, member) is not value:
+                continue  # overridden, and listed already
             is_property = isinstance(value, property | cached_property)
             is_method = inspect.isfunction(value) or isinstance(value, classmethod)
             if member[0] != "_" and (is_property or is_method) and inspect.getdoc(value):
