@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 from common import CHECKOUT, options, python_in, report_on, standard_paths, standard_scans
 
-from eavesdropper.trackers.batch.moments import predict_moments
-from eavesdropper.trackers.batch.sums import Windows
+from eavesdropper.factors.batch.moments import predict_moments
+from eavesdropper.factors.batch.sums import Windows
 from sim.world.motion import STANDARD_TIMES
 from tracker import Sensor, log_likelihood_ratio
 from tracker.geometry import path_positions

@@ -2,8 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from tracker.errors import InputError, hold_as_scalars, quoted, require_between, require_pair
+
+if TYPE_CHECKING:
+    from tracker.models.measurement import MeasurementModel
+    from tracker.models.transition import TransitionModel
 
 Bounds = tuple[float, float]
 METHODS = ("default", "paper")
@@ -19,6 +24,8 @@ class Hints:
     sigma_deg: float | None = None
     process_noise: float | None = None
     scan_period: float | None = None
+    measurement: "MeasurementModel | None" = None
+    transition: "TransitionModel | None" = None
 
     # A setting that a user gives is taken to be good to this share, since people round them.
     tolerance = 0.005

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tracker.errors import InputError
+from tracker.errors import InputError, log
 from tracker.geometry import Array
 from tracker.report import Report
 
@@ -36,6 +36,7 @@ class Memory:
         self.kept: list[Report] = []
         self.heard = 0
         self._digests: dict[Report, bytes] = {}
+        self._rows: dict[Report, Array] = {}
         self._thinned: dict[bytes, bytes] = {}
         self._readings: dict[Report, Any] = {}
 
@@ -50,13 +51,19 @@ class Memory:
 
     def add(self, report: Report) -> None:
         self.heard += 1
+        if self.heard == MOST_KEPT + MOST_UPDATES + 1:
+            log.warning(
+                f"track {report.track!r} has passed the limit of {MOST_UPDATES:,} updates, so a "
+                "filter's answer spans only the latest"
+            )
         self._digests[report] = _digest(report)
         self.kept.append(report)
         self.kept.sort(key=lambda r: (r.times[-1], r.times[0], *r.state))
         if len(self.kept) > MOST_KEPT:
             dropped = self.kept.pop(_most_crowded(self.kept))
             self._readings.pop(dropped, None)
-            self._thinned[self._digests.pop(dropped)] = _row(dropped).tobytes()
+            row = self._rows.pop(dropped) if dropped in self._rows else _row(dropped)
+            self._thinned[self._digests.pop(dropped)] = row.tobytes()
             if len(self._thinned) > MOST_UPDATES:
                 del self._thinned[next(iter(self._thinned))]
 
@@ -66,7 +73,8 @@ class Memory:
         They are (n,), (n, 17) and (n, 17), in no order. NaN marks what was not sent or not said.
         """
         thinned = np.frombuffer(b"".join(self._thinned.values())).reshape(-1, 1 + 2 * NUMBERS)
-        rows = np.vstack([thinned, *map(_row, self.kept)])
+        self._rows |= {report: _row(report) for report in self.kept if report not in self._rows}
+        rows = np.vstack([thinned, *self._rows.values()])
         rows = rows[~np.isnan(rows[:, 0])]
         if self.heard > MOST_KEPT + MOST_UPDATES:
             rows = rows[np.argsort(rows[:, 0])[-MOST_UPDATES:]]

@@ -78,6 +78,7 @@ class InferredTracker:
     features : what else had to be allowed for, such as "missed scans"
     sigma_is : "value", "estimate" or "upper bound". Clutter and missed detections take information
         away as more noise would, so a tracker that allows for them gives only a bound.
+    noise : the standard deviation of each number that a given `MeasurementModel` measures
     """
 
     kind: str
@@ -86,6 +87,7 @@ class InferredTracker:
     q: float | None = None
     features: tuple[str, ...] = ()
     sigma_is: SigmaIs = "value"
+    noise: tuple[float, ...] | None = None
 
     def describe(self) -> str:
         """The tracker in one line."""
@@ -104,7 +106,11 @@ class InferredTracker:
         return ", ".join([*parts, *(_FEATURES.get(name, name) for name in self.features)])
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "features": list(self.features)}
+        return {
+            **asdict(self),
+            "features": list(self.features),
+            "noise": self.noise and [*self.noise],
+        }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

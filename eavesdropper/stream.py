@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
-from eavesdropper.assess.verdict import solve
+from eavesdropper.factors.filters.sight import lines_of_sight
+from eavesdropper.factors.filters.updates import updates_in
 from eavesdropper.hints import METHODS, Bounds, Hints
 from eavesdropper.memory import Memory
 from eavesdropper.result import Identification
-from eavesdropper.solve.fit import Fit
-from eavesdropper.trackers.order import searches
-from eavesdropper.trackers.recursive.sight import lines_of_sight
-from eavesdropper.trackers.recursive.updates import updates_in
+from eavesdropper.starts.order import is_of_bearings, searches
+from eavesdropper.track import Solution, solve
 from tracker.errors import InputError, quoted
 from tracker.files.report_files import each_report
 from tracker.files.text import PathLike
+from tracker.models.measurement import MeasurementModel
+from tracker.models.transition import TransitionModel
 from tracker.report import Report
 
 _MOST_SCAN_TIMES = 40_000_000
@@ -24,7 +25,7 @@ _MOST_SCAN_TIMES = 40_000_000
 class _Track:
     memory: Memory = field(default_factory=Memory)
     answer: Identification | None = None
-    decisive_fit: Fit | None = None
+    solution: Solution | None = None
 
 
 class Eavesdropper:
@@ -40,6 +41,9 @@ class Eavesdropper:
     sigma_deg : the tracker's bearing noise, if known
     process_noise : a filter's q in m^2/s^3, if known; for discrete noise, q times the scan period
     scan_period : seconds between scans, where a filter's reports list only some of them
+    measurement : the sensor's equations, if it measures more than bearings. Its noise is fitted.
+    transition : the tracker's model of the target, if not a constant velocity. The size of its Q
+        is fitted.
     progress : wraps the turn indices that the paper's method tries, as `tqdm` does
     """
 
@@ -54,10 +58,21 @@ class Eavesdropper:
         sigma_deg: float | None = None,
         process_noise: float | None = None,
         scan_period: float | None = None,
+        measurement: MeasurementModel | None = None,
+        transition: TransitionModel | None = None,
         progress: Callable[[list[int]], Iterable[int]] = iter,
     ) -> None:
         if method not in METHODS:
             raise InputError(f"method is {method!r}; expected 'default' or 'paper'")
+        for name, model, kind in (
+            ("measurement", measurement, MeasurementModel),
+            ("transition", transition, TransitionModel),
+        ):
+            if model is not None and not (isinstance(model, kind) and method == "default"):
+                raise InputError(
+                    f"{name} is {quoted(model)}; expected a tracker.{kind.__name__}, and the "
+                    "default method"
+                )
         self._method = method
         self._hints = Hints(
             turn_time,
@@ -67,6 +82,8 @@ class Eavesdropper:
             sigma_deg,
             process_noise,
             scan_period,
+            measurement,
+            transition,
         )
         self._tracks: dict[str, _Track] = {}
         self._scan_times, self._progress = 0, progress
@@ -124,13 +141,14 @@ class Eavesdropper:
 
                 known.answer = solve_as_the_paper(blank, memory, hints, self._progress)
             else:
-                known.answer, known.decisive_fit = solve(
-                    blank,
-                    searches(memory, table, hints, known.decisive_fit),
-                    hints,
-                    known.decisive_fit,
+                earlier = known.solution
+                was_batch = bool(
+                    earlier and earlier.is_decisive and earlier.selection.search.needs_a_turn
                 )
-            if known.answer.verdict != "identified":
+                order = partial(searches, memory, table, hints, was_batch)
+                known.solution = solve(blank, order, hints, earlier)
+                known.answer = known.solution.answer
+            if known.answer.verdict != "identified" and is_of_bearings(hints):
                 lines = lines_of_sight(table())
                 known.answer = replace(known.answer, lines_of_sight=lines)
         return known.answer
@@ -157,6 +175,8 @@ def identify(
     sigma_deg: float | None = None,
     process_noise: float | None = None,
     scan_period: float | None = None,
+    measurement: MeasurementModel | None = None,
+    transition: TransitionModel | None = None,
 ) -> Identification:
     """The platform behind one track's reports, or a file of them.
 
@@ -171,6 +191,8 @@ def identify(
         sigma_deg=sigma_deg,
         process_noise=process_noise,
         scan_period=scan_period,
+        measurement=measurement,
+        transition=transition,
     )
     for report in each_report(reports):
         listener.add(report)

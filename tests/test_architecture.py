@@ -58,7 +58,9 @@ def test_the_eavesdropper_knows_reports_and_geometry_but_no_scans_sensor_or_trut
 
 def test_fitting_and_the_verdict_do_not_know_the_tracker():
     generic = imports(*(f"eavesdropper.{part}" for part in ("motion", "solve", "assess")))
-    assert not {name for name in generic if name.startswith("eavesdropper.trackers")}
+    assert not {
+        name for name in generic if name.startswith(("eavesdropper.factors", "eavesdropper.starts"))
+    }
 
 
 def test_no_module_imports_itself_by_way_of_others():

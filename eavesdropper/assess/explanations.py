@@ -6,6 +6,7 @@ from eavesdropper.hints import Hints
 from eavesdropper.motion.path import unpack
 from eavesdropper.solve.fit import Fit
 
+TOO_LITTLE = "In this geometry the reports are too few or too coarse"
 TOO_FAR_A_MISS = (
     "The nearest tracker and path miss the reports by more than their rounding allows, and by too "
     "much to place the platform."
@@ -14,7 +15,7 @@ TOO_FAR_A_MISS = (
 
 def why_scale_is_open(fit: Fit, has_two_speeds: bool, out_of_bounds: bool) -> str:
     """Why a shape that fits gives a family rather than a track."""
-    tracker, frame = fit.tracker, fit.tracker.frame
+    frame = fit.frame
     knots, d, _ = unpack(fit.path)
     along = 1.0
     if fit.motion.legs == 2:
@@ -22,7 +23,7 @@ def why_scale_is_open(fit: Fit, has_two_speeds: bool, out_of_bounds: bool) -> st
         along = abs(np.cos(np.angle(change * np.conj(frame.reference_run))))
     if abs(frame.reference_run) < 1e-3 * frame.duration:
         cause = "The target is estimated to be at rest"
-    elif along < (1e-3 if tracker.is_exact else 0.1):
+    elif along < (1e-3 if fit.is_exact else 0.1):
         cause = (
             f"The platform is {'' if along < 1e-3 else 'nearly '}stealthy (its change of velocity "
             "is at right angles to the target's velocity)"
@@ -32,7 +33,7 @@ def why_scale_is_open(fit: Fit, has_two_speeds: bool, out_of_bounds: bool) -> st
     elif out_of_bounds:
         cause = "No track with equal speeds lies within the bounds given"
     else:
-        cause = tracker.why_scale_is_open()
+        cause = TOO_LITTLE
     return f"{cause}, so a family of tracks at different ranges fits."
 
 
@@ -62,7 +63,7 @@ def caution(fit: Fit, is_near_miss: bool, radius: float) -> str | None:
             "The reports differ from this tracker by more than their rounding allows. The radius "
             "is widened for that, and small bends in the track may not be real."
         )
-    if seconds := fit.tracker.clock_doubt(fit.nuisance):
+    if seconds := max(reading.clock_doubt for reading in fit.readings):
         return (
             f"The time stamps are up to {seconds:.2g} s from the times of the scans. The radius "
             "allows for the track being that much early or late."
@@ -79,4 +80,5 @@ def assumptions(fit: Fit, hints: Hints, knows_turn: bool) -> tuple[str, ...]:
         ),
     }
     held = (statement for statement, holds in given.items() if holds)
-    return (*fit.motion.assumptions, *held, *fit.tracker.assumptions())
+    of_trackers = dict.fromkeys(a for reading in fit.readings for a in reading.assumptions)
+    return (*fit.motion.assumptions, *held, *of_trackers)

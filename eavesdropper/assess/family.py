@@ -17,11 +17,11 @@ _MEMBERS_PER_STRETCH = 9
 
 def candidate(fit: Fit, root_alpha: float | None = None) -> Candidate:
     """A fit's track in metres and seconds, at its own scale or at a signed sqrt(alpha)."""
-    frame = fit.tracker.frame
+    frame = fit.frame
     knots, d, s = unpack(fit.path)
     scale = float(np.reciprocal(s)) if root_alpha is None else root_alpha
     positions = as_points(frame.reference(knots) - scale * d)
-    alpha = float(np.square(scale)) * fit.alpha_ratio
+    alpha = float(np.square(scale)) * fit.readings[0].alpha_ratio
     return Candidate(np.column_stack([frame.seconds(knots), positions]), alpha)
 
 
@@ -46,17 +46,17 @@ def family_of(fit: Fit, hints: Hints) -> tuple[Candidate, ...]:
     """Members spread over every stretch of the family that the bounds allow, ends included."""
     knots, d, _ = unpack(fit.path)
     listed = (
-        np.sqrt(np.divide(hints.alpha_bounds, fit.alpha_ratio))
+        np.sqrt(np.divide(hints.alpha_bounds, fit.readings[0].alpha_ratio))
         if hints.alpha_bounds
         else _LISTED_RANGES_M / np.abs(d).mean()
     )
     low, high = listed * (1 - 1e-12, 1 + 1e-12)
     edges = [-high, -low, low, high]
-    run = fit.tracker.frame.reference_run
+    run = fit.frame.reference_run
     for w in np.diff(d) / np.diff(knots):
         for speed in hints.speed_bounds or ():
             # |run - root_alpha w| = speed * duration
-            constant = abs(run) ** 2 - (speed * fit.tracker.frame.duration) ** 2
+            constant = abs(run) ** 2 - (speed * fit.frame.duration) ** 2
             roots = np.roots([abs(w) ** 2, -2 * (np.conj(run) * w).real, constant])
             edges += [root.real for root in roots if not root.imag and low < abs(root) < high]
     members: list[Candidate] = []

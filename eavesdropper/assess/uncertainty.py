@@ -33,26 +33,27 @@ class Spread:
 
 def spread_of(fit: Fit) -> Spread:
     """From the noise, and from any wander, discrepancy or error of the clock that it could hide."""
-    tracker, fractions = fit.tracker, knots_on(fit.tracker.scan_fractions, _BAND_POINTS)
+    readings, fractions = fit.readings, knots_on(fit.frame.scans, _BAND_POINTS)
     root = track_derivative(fit.path, fractions) @ fit.motion.derivative(fit.parameters)
     root = root @ fit.covariance_root[: fit.unknowns]
-    noise = tracker.radius_margin * root @ normal_draws(len(fit.values))
+    noise = max(reading.margin for reading in readings) * root @ normal_draws(len(fit.values))
 
     def with_omission(found: Omission, moved: Array | float = 0.0, margin: float = 1.0) -> Spread:
         changes = noise + (moved - root @ found.absorbed) @ found.coefficients
         return _spread(fit, fractions, margin * changes, found.shares)
 
     is_free = isinstance(fit.motion, FreePath)
-    if tracker.has_parallax and not (is_free or tracker.is_exact) and np.isfinite(noise).all():
-        margin = 1.0 if fit.motion.legs in (1, 2) else tracker.wandering_margin
+    wandering_margin = max(reading.wandering_margin for reading in readings)
+    if fit.has_parallax and not (is_free or fit.is_exact) and np.isfinite(noise).all():
+        margin = 1.0 if fit.motion.legs in (1, 2) else wandering_margin
         spread = with_omission(*wander(fit, fractions), margin)
     else:
-        margin = tracker.wandering_margin if is_free else 1.0
+        margin = wandering_margin if is_free else 1.0
         spread = _spread(fit, fractions, margin * noise[None], np.ones(1))
     if found := discrepancy(fit):
         spread = spread.at_least(with_omission(found, 0.0, _DISCREPANCY_MARGIN).radius)
-    least = tracker.least_relative_radius(fit.path, fit.nuisance) * fit.mean_range
-    if seconds := tracker.clock_doubt(fit.nuisance):
+    least = max(reading.least_radius for reading in readings) * fit.mean_range
+    if seconds := max(reading.clock_doubt for reading in readings):
         least = max(least, spread.radius + 1.1 * seconds * candidate(fit).speed)
     return spread.at_least(least)
 

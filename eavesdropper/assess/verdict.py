@@ -1,14 +1,13 @@
 """From fits to an answer: what is identified, what is not, and why."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from eavesdropper.assess.explanations import (
     TOO_FAR_A_MISS,
+    TOO_LITTLE,
     assumptions,
     caution,
     why_nothing_fits,
@@ -22,7 +21,7 @@ from eavesdropper.motion.path import knots_on
 from eavesdropper.result import Candidate, Identification, InferredTracker, Verdict
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.least_squares import tighten
-from eavesdropper.solve.selection import Search, Selection, select, turn_in
+from eavesdropper.solve.selection import Selection
 from eavesdropper.solve.two_legs import (
     ranked,
     scans_at_the_ends,
@@ -34,8 +33,6 @@ from tracker.geometry import Array
 
 # A track counts as identified when its radius is below this share of its range to the target.
 _WIDEST_RADIUS = 0.05
-# Within this share, and with three reports to test it, no blind search was seen to find a rival.
-_DECISIVE_RADIUS = 0.001
 # Rivals within these amounts of chi-square, odds of 20 and 400 to 1, widen the radius or make the
 # answer ambiguous.
 _CLOSE_RIVAL, _ANY_RIVAL = 6.0, 12.0
@@ -49,61 +46,47 @@ _FASTEST_M_S = 50.0
 _NAMES_A_TRACK = ("identified", "ambiguous")
 
 
-def solve(
-    blank: Identification, searches: Iterable[Search], hints: Hints, earlier: Fit | None = None
-) -> tuple[Identification, Fit | None]:
-    """The answer, and its fit if that is decisive.
-
-    `earlier` is a decisive fit to some of these reports. It spares the blind search only if it
-    leads to another, so the verdict does not depend on whether earlier answers were asked for.
-    """
-    # Trial tracks pass through the target and overflow as a matter of course; fits reject them.
-    with np.errstate(all="ignore"):
-        later = iter(searches)
-        first = next(later)
-        turn = turn_in(first.frame, hints.turn_time) if earlier and not first.obstacle() else None
-        if earlier and (fit := first.resume(earlier, turn)) and fit.explains:
-            answer, decisive = _Judge(blank, Selection([fit], True, turn), hints).answer()
-            if decisive:
-                return answer, decisive
-        return _Judge(blank, select(chain([first], later), hints.turn_time), hints).answer()
+def answer_from(selection: Selection, blank: Identification, hints: Hints) -> Identification:
+    """`blank` with a verdict, and with all that goes with it."""
+    return _Judge(blank, selection, hints).answer()
 
 
 class _Judge:
     def __init__(self, blank: Identification, selection: Selection, hints: Hints) -> None:
         self.blank, self.selection, self.hints = blank, selection, hints
+        self.search = selection.search
 
-    def answer(self) -> tuple[Identification, Fit | None]:
+    def answer(self) -> Identification:
         fits = [with_ends_unfolded(fit) for fit in self.selection.fits if self.selection.explains]
         if not fits:
-            return self._no_fit(), None
+            return self._no_fit()
         best = fits[0]
-        has_two_legs, has_parallax = best.motion.legs == 2, best.tracker.has_parallax
+        has_two_legs, has_parallax = best.motion.legs == 2, best.has_parallax
         if (
             has_two_legs
-            and not (best.tracker.is_exact or best.tracker.sees_straight_paths)
+            and self.search.needs_a_turn
+            and not best.is_exact
             and not turn_significance(best) > _CLEAR_TURN
         ):
             reason = "The reports are too coarse to tell the platform from one that never turns."
-            return self._offer(self._scaled(best), "unobservable", reason=reason), None
-        if doubt := best.tracker.why_a_fit_means_little():
-            return self._offer(self._scaled(best), "unobservable", reason=doubt), None
+            return self._offer(self._scaled(best), "unobservable", reason=reason)
+        if doubt := self.search.caveat(explains=True):
+            return self._offer(self._scaled(best), "unobservable", reason=doubt)
         answer = self._single_out(fits) if has_parallax or not has_two_legs else None
-        if answer and answer.verdict == "identified":
-            return answer, best if _is_decisive(best, answer) else None
-        if answer and not (has_two_legs and best.tracker.has_a_family):
-            return answer, None
-        steady = self._with_equal_speeds(fits) if has_two_legs and best.tracker.has_a_family else []
+        has_family = has_two_legs and self.search.needs_a_turn
+        if answer and (answer.verdict == "identified" or not has_family):
+            return answer
+        steady = self._with_equal_speeds(fits) if has_family else []
         assumed = self._single_out(steady) if steady and self._is_turn_inside(steady[0]) else None
         if assumed and assumed.verdict != "no_fit":
-            return assumed, None
-        return answer or self._undetermined(best, steady), None
+            return assumed
+        return answer or self._undetermined(best, steady)
 
     def _with_equal_speeds(self, fits: list[Fit]) -> list[Fit]:
         steady = [
             with_equal_speeds(fit, self.selection.turn) for fit in fits if self._has_two_speeds(fit)
         ]
-        if fits[0].tracker.has_parallax:
+        if fits[0].has_parallax:
             steady = [tighten(replace(fit, inflation=0.01)) for fit in steady]
             steady = [f for f in steady if f.chi_square < fits[0].chi_square + _ANY_RIVAL]
         return [fit for fit in ranked(steady) if fit.explains and _has_scale(fit)]
@@ -150,7 +133,7 @@ class _Judge:
 
     def _undetermined(self, best: Fit, steady: list[Fit]) -> Identification:
         """The shape fits, but its scale is open."""
-        if not best.tracker.has_a_family:
+        if not self.search.needs_a_turn:
             return self._too_loose(best)
         family = family_of(best, self.hints)
         if not family:
@@ -159,7 +142,7 @@ class _Judge:
         guess = (steady or [best])[0]
         # On the stealthy line the scale from equal speeds is 0 / 0, and means nothing.
         means_something = _has_scale(guess) and (
-            not best.tracker.is_exact or spread_of(guess).radius < guess.mean_range
+            not best.is_exact or spread_of(guess).radius < guess.mean_range
         )
         out_of_bounds = means_something and not within_bounds(candidate(guess), self.hints)
         reason = why_scale_is_open(best, self._has_two_speeds(best), out_of_bounds)
@@ -170,8 +153,8 @@ class _Judge:
         return replace(answer, waypoints=middle.waypoints, alpha=middle.alpha)
 
     def _too_loose(self, best: Fit) -> Identification:
-        reason = f"{best.tracker.why_scale_is_open()} to place the platform."
-        if self.selection.is_near_miss or best.inflation > 10 * best.tracker.least_inflation:
+        reason = f"{TOO_LITTLE} to place the platform."
+        if self.selection.is_near_miss or best.inflation > 10 * best.least_inflation:
             reason = TOO_FAR_A_MISS
         answer = self._offer(best, "unobservable", reason=reason)
         if spread_of(best).radius < _USEFUL_RADIUS * best.mean_range and _is_a_ship(answer):
@@ -184,20 +167,20 @@ class _Judge:
         if not self.selection.fits:
             return replace(self.blank, verdict="no_fit", reason=why_nothing_fits(True))
         nearest = self.selection.fits[0]
-        if reason := nearest.tracker.why_no_fit_means_little():
+        if reason := self.search.caveat(explains=False):
             return self._offer(self._scaled(nearest), "unobservable", reason=reason)
-        reason = why_nothing_fits(nearest.tracker.has_parallax)
+        reason = why_nothing_fits(nearest.has_parallax)
         answer = self._offer(self._scaled(nearest), "no_fit", reason=reason)
-        if nearest.mismatch < nearest.tracker.widest_useful_mismatch and _is_a_ship(answer):
+        if nearest.mismatch < self.search.useful_mismatch and _is_a_ship(answer):
             return answer
         return replace(self.blank, verdict="no_fit", reason=reason, misfit=answer.misfit)
 
     def _scaled(self, fit: Fit) -> Fit:
-        needs_scale = fit.motion.legs == 2 and not fit.tracker.has_parallax
+        needs_scale = fit.motion.legs == 2 and not fit.has_parallax
         return with_equal_speeds(fit, self.selection.turn) if needs_scale else fit
 
     def _offer(self, fit: Fit, verdict: Verdict, **more: Any) -> Identification:
-        misfit = fit.tracker.misfit(fit.path, fit.nuisance)
+        misfit = fit.readings[0].misfit
         track = candidate(fit) if _has_scale(fit) else None
         return replace(
             self.blank,
@@ -207,7 +190,7 @@ class _Judge:
             model=fit.motion.name,
             misfit=misfit if np.isfinite(misfit) else None,
             assumes=assumptions(fit, self.hints, self.selection.turn is not None),
-            reports_used=fit.tracker.reports,
+            reports_used=fit.reports,
             tracker_model=self._tracker(fit, verdict),
             shift_per_percent_m=shift_per_percent(fit) if verdict in _NAMES_A_TRACK else None,
             solver_stop=fit.stop,
@@ -218,7 +201,7 @@ class _Judge:
         """The tracker, if it explains the reports. Its noise is known only where the scale is."""
         if not self.selection.explains:
             return None
-        inferred = fit.tracker.inferred(fit.path, fit.nuisance)
+        inferred = fit.readings[0].tracker
         return inferred if verdict in _NAMES_A_TRACK else replace(inferred, sigma_deg=None)
 
 
@@ -228,16 +211,6 @@ def shift_per_percent(fit: Fit) -> float | None:
         return None
     shift = fit.motion.shift_per_percent(fit.parameters)
     return shift if np.isfinite(shift) else None
-
-
-def _is_decisive(fit: Fit, answer: Identification) -> bool:
-    """Whether the answer is this two-leg fit, so sharply that the next can start from it."""
-    return (
-        fit.motion.legs == 2
-        and fit.tracker.reports > 2
-        and np.array_equal(candidate(fit).waypoints, np.asarray(answer.waypoints))
-        and (answer.error_95_m or np.inf) < _DECISIVE_RADIUS * fit.mean_range
-    )
 
 
 def _is_a_ship(answer: Identification) -> bool:
@@ -255,9 +228,9 @@ def widest_radius(fit: Fit) -> float:
 
 
 def _distance(one: Fit, other: Fit) -> float:
-    fractions = knots_on(one.tracker.scan_fractions, 21)
+    fractions = knots_on(one.frame.scans, 21)
     return float(np.abs(one.platform(fractions) - other.platform(fractions)).mean())
 
 
 def _band(fit: Fit, spread: Spread) -> Array:
-    return np.column_stack([fit.tracker.frame.seconds(spread.fractions), spread.band])
+    return np.column_stack([fit.frame.seconds(spread.fractions), spread.band])

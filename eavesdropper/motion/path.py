@@ -1,14 +1,48 @@
-"""The path vector, which every motion model gives and every tracker model takes.
+"""The sensor's path, which every motion model gives and every factor takes.
 
-For k knots it is (3 k + 1,): their times from 0 to 1, north of d at each, east of d at each, and s.
-The relative track d = s (reference target - platform) is straight between knots. The shape that
-one report fixes is thus apart from the scale s that it leaves open. At s = 0 the platform is
-infinitely far off, and a negative s puts it on the other side of the target.
+It is held in homogeneous coordinates: the sensor is at ``reference - d / s``, where the reference
+is any straight track and d is straight between knots. For k knots the path vector is (3 k + 1,):
+their times from 0 to 1, north of d at each, east of d at each, and s.
+
+A bearing's information depends on range times noise. So with s as the noise and the reference near
+a target, that target's reports fix d, and s is apart from the shape. At s = 0 the sensor is
+infinitely far off, and a negative s puts it on the other side, so a fit passes smoothly between.
+Any other target at x sees the same path as d + s (x - reference).
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from tracker.geometry import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The coordinates of a path. Time runs from 0 to 1, and places are complex: north + i east.
+
+    Attributes
+    ----------
+    scans : every distinct time at which the sensor looked, from 0 to 1
+    """
+
+    start: float
+    duration: float
+    reference_start: complex
+    reference_run: complex
+    scans: Array
+
+    def fraction(self, times: Array) -> Array:
+        """Times in seconds as fractions of the whole span."""
+        return (times - self.start) / self.duration
+
+    def seconds(self, fractions: Array) -> Array:
+        """The inverse of `fraction`."""
+        return self.start + fractions * self.duration
+
+    def reference(self, fractions: Array) -> Array:
+        """The reference track, in complex metres."""
+        return self.reference_start + fractions * self.reference_run
 
 
 def pack(knots: Array, d: Array, s: float) -> Array:

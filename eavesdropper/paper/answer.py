@@ -7,6 +7,8 @@ import numpy as np
 from eavesdropper.assess.family import candidate, within_bounds
 from eavesdropper.assess.uncertainty import spread_of
 from eavesdropper.assess.verdict import shift_per_percent, widest_radius
+from eavesdropper.factors.batch.factor import BatchFactor
+from eavesdropper.factors.batch.observation import observe
 from eavesdropper.hints import Hints
 from eavesdropper.memory import Memory
 from eavesdropper.motion.models import EQUAL_SPEEDS, TWO_LEGS
@@ -24,9 +26,7 @@ from eavesdropper.result import Candidate, Identification
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.least_squares import tighten
 from eavesdropper.solve.two_legs import two_leg_model, with_equal_speeds
-from eavesdropper.trackers.batch.model import BatchModel
-from eavesdropper.trackers.batch.observation import observe
-from eavesdropper.trackers.batch.search import too_little
+from eavesdropper.starts.batch.search import too_little
 from tracker.geometry import as_complex, rspe
 from tracker.models.fisher import is_singular
 
@@ -72,19 +72,19 @@ def solve_as_the_paper(
             ),
             reports_used=1,
         )
-        return _judged(answer, best, BatchModel(usable[-1:]), hints)
+        return _judged(answer, best, BatchFactor(usable[-1:]), hints)
 
 
 def _judged(
-    answer: Identification, best: Descent, tracker: BatchModel, hints: Hints
+    answer: Identification, best: Descent, batch: BatchFactor, hints: Hints
 ) -> Identification:
     """Measure how far the simplex stopped from an exact solution. The track is left as it is."""
     waypoints = best.waypoints()
-    knots, s = tracker.frame.fraction(waypoints[:, 0]), 1 / np.sqrt(best.alpha)
+    knots, s = batch.frame.fraction(waypoints[:, 0]), 1 / np.sqrt(best.alpha)
     turn = None if hints.turn_time is None else knots[1]
-    model = two_leg_model(tracker, turn)
-    path = pack(knots, s * (tracker.frame.reference(knots) - as_complex(waypoints[:, 1:])), 0)
-    exact = with_equal_speeds(tighten(Fit.starting(tracker, model, path[model.free], 0.1)), turn)
+    model = two_leg_model(turn, has_parallax=False)
+    path = pack(knots, s * (batch.frame.reference(knots) - as_complex(waypoints[:, 1:])), 0)
+    exact = with_equal_speeds(tighten(Fit.starting((batch,), model, path[model.free], 0.1)), turn)
     stopped_short = replace(
         answer,
         verdict="no_fit",
@@ -112,5 +112,5 @@ def _judged(
         verdict="identified",
         error_95_m=radius,
         shift_per_percent_m=shift_per_percent(exact),
-        tracker_model=tracker.inferred(exact.path, exact.nuisance),
+        tracker_model=exact.readings[0].tracker,
     )

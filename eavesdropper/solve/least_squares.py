@@ -11,8 +11,8 @@ from eavesdropper.solve.triangles import column_scale, damped, triangle
 from tracker.geometry import Array
 
 _TIGHTENING = 10.0
-# Weights that follow the fit are made again after a descent that gains more chi-square than this,
-# which is about what fitting noise gains.
+# A noise model that follows the path is made again after a descent that gains more chi-square than
+# this, which is about what fitting noise gains.
 _SMALL_MOVE, _MOST_REWEIGHTINGS = 30.0, 4
 # A step that gains less than this share of chi-square is creeping.
 _CREEPING = 0.02
@@ -58,7 +58,7 @@ def minimise(
     """
     for _ in range(_MOST_REWEIGHTINGS):
         before, (fit, cost) = fit, _descend(fit, iterations, tolerance, damping, hopeless, goal)
-        if not fit.tracker.weights_follow_the_fit or fit.stop == "impossible_start":
+        if fit.stop == "impossible_start":
             break
         if not fit.chi_square < 2 * before.chi_square + _SMALL_MOVE:
             # It went past where the old weights hold.
@@ -86,9 +86,9 @@ def _descend(
         if cost < enough:
             stop = "converged"
             break
-        jacobian = fit.jacobian_at(values)
+        jacobian = fit.jacobian if values is fit.values else fit.jacobian_at(values)
         scale = column_scale(jacobian)
-        jacobian /= scale
+        jacobian = jacobian / scale
         # One factorisation leaves a small square problem for every damping tried.
         reduced = triangle(jacobian, residuals)
         promised = reduced[:size, size] @ reduced[:size, size]
@@ -130,16 +130,16 @@ def tighten(fit: Fit, iterations: int = 60) -> Fit:
     while True:
         goal = Goal(fit.threshold, is_last=fit.inflation == 0)
         # An exact report's noise floor is generous, so there is nothing to gain far below it.
-        if fit.inflation == 0 and not fit.tracker.is_exact:
+        if fit.inflation == 0 and not fit.is_exact:
             fit = minimise(fit, 5 * iterations, 1e-3, damping, hopeless, goal)
         else:
             fit = minimise(fit, iterations, 0.03 if fit.inflation else 0.2, damping, hopeless, goal)
         if fit.inflation == 0 or not fit.passes:
             return fit
         needed = min(fit.inflation / _TIGHTENING, 3 * fit.mismatch)
-        # Whole powers of the tightening let fits share the weights that a tracker model keeps.
+        # Whole powers of the tightening let fits share the weights that a factor keeps.
         level = _TIGHTENING ** np.ceil(np.log(needed + 1e-300) / np.log(_TIGHTENING) - 1e-9)
-        fit = replace(fit, inflation=float(level) if level > fit.tracker.least_inflation else 0.0)
+        fit = replace(fit, inflation=float(level) if level > fit.least_inflation else 0.0)
         damping = 1e-7
 
 

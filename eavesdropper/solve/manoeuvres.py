@@ -10,6 +10,7 @@ from eavesdropper.motion.models import AtRest, ConstantTurn, Legs
 from eavesdropper.motion.path import knots_on, pack, resample, unpack
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.least_squares import minimise, tighten
+from eavesdropper.solve.two_legs import two_leg_model
 from tracker.geometry import Array
 
 # Chords this short stray from a whole circle by 2e-7 of its radius.
@@ -22,11 +23,11 @@ _RATES = np.outer([1, -1], [0.4, 1, 1.7, 2.5, 3.5, 4.5, 6, 8, 11]).ravel()
 
 def fit_constant_turn(rough: Fit) -> list[Fit]:
     """Constant turns near a rough track. At each rate, the nearest is linear least squares."""
-    tracker = rough.tracker
-    samples = ConstantTurn(np.linspace(0, 1, _ROUGH_ARC_KNOTS), tracker.frame.reference_run)
-    model = replace(samples, knots=knots_on(tracker.scan_fractions, _MOST_ARC_KNOTS))
+    frame = rough.frame
+    samples = ConstantTurn(np.linspace(0, 1, _ROUGH_ARC_KNOTS), frame.reference_run)
+    model = replace(samples, knots=knots_on(frame.scans, _MOST_ARC_KNOTS))
     wanted = resample(rough.path, samples.knots)
-    linear = [0, 1, 2, 3] if tracker.has_parallax else [0, 1, 2, 3, 5]
+    linear = [0, 1, 2, 3] if rough.has_parallax else [0, 1, 2, 3, 5]
     starts = []
     for rate in _RATES:
         values = np.array([0, 0, 0, 0, rate, wanted[-1]])
@@ -34,56 +35,55 @@ def fit_constant_turn(rough: Fit) -> list[Fit]:
         values[linear] += np.linalg.lstsq(
             columns, (wanted - samples.path(values))[:-1], rcond=None
         )[0]
-        starts.append(Fit(tracker, samples, np.append(values, rough.nuisance), 0.1))
+        starts.append(rough.moving(samples, values, 0.1))
     starts.sort(key=lambda fit: fit.chi_square)
     fits = []
-    for start in starts[: 2 if tracker.has_parallax else len(starts)]:
+    for start in starts[: 2 if rough.has_parallax else len(starts)]:
         fit = minimise(start, 10, 0.3, hopeless=start.threshold)
         is_near = fit.chi_square < _FAR * fit.threshold
         fits.append(tighten(replace(fit, motion=model)) if is_near else fit)
-        if fits[-1].explains and tracker.is_exact:
+        if fits[-1].explains and rough.is_exact:
             break
     return fits
 
 
 def fit_legs(free: Fit, most: int) -> Iterator[Fit]:
     """Fits of two legs, three and so on, with turns where a free path bends."""
-    tracker = free.tracker
     knots, d, _ = unpack(free.path)
     for corners in islice(_best_corners(knots, d), most - 1):
         model = Legs(knots[corners])
-        if tracker.degrees_of_freedom(len(model.free)) < len(model.free):
+        if sum(part.size for part in free.evidence) < 2 * len(model.free):
             return
         # A loose fit hardly feels the turn times, and would throw away what the free path knows.
         held = replace(model, turns_known=True)
-        values = np.append(resample(free.path, model.knots)[held.free], free.nuisance)
-        fit = tighten(Fit(tracker, held, values, 0.1), 4)
-        values = np.append(fit.path[model.free], fit.nuisance)
-        inflation = min(0.1, 10 * max(fit.inflation, tracker.least_inflation))
-        yield tighten(Fit(tracker, model, values, inflation))
+        fit = tighten(free.moving(held, resample(free.path, model.knots)[held.free], 0.1), 4)
+        inflation = min(0.1, 10 * max(fit.inflation, fit.least_inflation))
+        yield tighten(fit.moving(model, fit.path[model.free], inflation))
 
 
-def with_corners(free: Fit, legs: int) -> Array:
-    """The knots of so many legs that stray least from a path."""
+def as_two_legs(free: Fit, turn: float | None) -> Fit:
+    """The two legs that a loose path leads to."""
     knots, d, _ = unpack(resample(free.path, np.linspace(0, 1, 41)))
-    return knots[next(islice(_best_corners(knots, np.nan_to_num(d)), legs - 2, None))]
+    corner = knots[next(_best_corners(knots, np.nan_to_num(d)))[1]] if turn is None else turn
+    motion = two_leg_model(turn)
+    parameters = resample(free.path, np.array([0, corner, 1]))[motion.free]
+    return minimise(free.moving(motion, parameters, free.inflation), 25, 0.1)
 
 
 def fit_without_turns(two_legs: Fit) -> Iterator[Fit]:
     """A platform at rest, then one on a straight course, each near a two-leg fit."""
-    tracker, fractions = two_legs.tracker, np.linspace(0, 1, 9)
+    frame, fractions = two_legs.frame, np.linspace(0, 1, 9)
     wanted = resample(two_legs.path, fractions)
     run, first = np.polyfit(fractions, unpack(wanted)[1], 1)
     s, ends = wanted[-1], np.array([0.0, 1.0])
-    middle = first + (run - s * tracker.frame.reference_run) / 2
+    middle = first + (run - s * frame.reference_run) / 2
     starts = (
-        (AtRest(tracker.frame.reference_run), [middle.real, middle.imag, s]),
+        (AtRest(frame.reference_run), [middle.real, middle.imag, s]),
         (Legs(ends), pack(ends, first + run * ends, s)[2:]),
     )
     moved = np.abs(np.diff(two_legs.platform(unpack(two_legs.path)[0]))).sum()
     for motion, parameters in starts[int(moved > 0.1 * two_legs.mean_range) :]:
-        values = np.append(parameters, two_legs.nuisance)
-        yield tighten(Fit(tracker, motion, values, 0.01))
+        yield tighten(two_legs.moving(motion, np.array(parameters), 0.01))
 
 
 def _best_corners(knots: Array, points: Array) -> Iterator[list[int]]:

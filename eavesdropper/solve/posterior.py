@@ -8,17 +8,20 @@ tried at several sizes, weighted by how well it explains the residuals.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from eavesdropper.motion.models import FreePath
 from eavesdropper.motion.path import knots_on, resample, track_derivative
 from eavesdropper.solve.fit import Fit
+from eavesdropper.solve.triangles import triangle
 from tracker.geometry import Array
 
 # Enough to place a 95% point within about 5%.
 DRAWS = 256
-_WANDER_KNOTS = 33
+_FEW_KNOTS, _WANDER_KNOTS = 6, 33
 # How far a platform that seems to follow a simple model may wander from it, as root-mean-square
 # metres, and the prior probability of each. The priors were set by trial, for radii that hold about
 # 95% of the time in benchmarks/realistic_reports.py.
@@ -57,12 +60,11 @@ class Omission:
     def of(
         cls, fit: Fit, effect: Array, sizes: Array, prior: Array, noise_is_known: bool = True
     ) -> "Omission":
-        basis, count = fit.jacobian_at(fit.values) @ fit.covariance_root, effect.shape[1]
+        basis, count = fit.jacobian @ fit.covariance_root, effect.shape[1]
         absorbed = basis.T @ effect
-        shown = effect - basis @ absorbed
-        # Zero rows make the decomposition list the modes that leave no trace, too.
-        U, S, modes = np.linalg.svd(np.pad(shown, ((0, count), (0, 0))), full_matrices=False)
-        b, variance = -S * (fit.residuals @ U[: len(shown)]), sizes[:, None] ** 2
+        reduced = triangle(effect - basis @ absorbed, fit.residuals)
+        U, S, modes = np.linalg.svd(reduced[:-1, :-1])
+        b, variance = -S * (reduced[:-1, -1] @ U), sizes[:, None] ** 2
         k = 1 / (1 + variance * S**2)
         # Drawn as coefficients, since the modes' signs and order are left to rounding.
         draws = modes @ normal_draws(count + len(absorbed))[len(absorbed) :]
@@ -79,8 +81,14 @@ class Omission:
 
 def wander(fit: Fit, fractions: Array) -> tuple[Omission, Array]:
     """A random walk in velocity, and (times + 1, m) what each coefficient does to d and s."""
+    # Where even its slowest bends are ruled out, the rest need not be worked out.
+    rough = _wander(fit, fractions, _FEW_KNOTS)
+    return rough if rough[0].shares[0] > 0.999 else _wander(fit, fractions, _WANDER_KNOTS)
+
+
+def _wander(fit: Fit, fractions: Array, count: int) -> tuple[Omission, Array]:
     knots = np.union1d(
-        knots_on(fit.tracker.scan_fractions, _WANDER_KNOTS),
+        knots_on(fit.frame.scans, count),
         fit.path[: len(fit.path) // 3][:: 1 + len(fit.path) // 200],
     )
     knots = knots[np.append(True, np.diff(knots) > 1e-6)]
@@ -88,19 +96,28 @@ def wander(fit: Fit, fractions: Array) -> tuple[Omission, Array]:
     walk = np.linalg.pinv(fine.roughness[:, :-1])
     walk = np.pad(walk * abs(path[-1]) / np.sqrt((walk**2).sum() / len(knots)), ((0, 1), (0, 0)))
     walk = fine.derivative(path[fine.free]) @ walk
-    effect = fit.tracker.jacobian(path, walk, fit.nuisance, fit.weights)[:, : walk.shape[1]]
+    effect = fit.jacobian_along(path, walk, fit.values)[:, : walk.shape[1]]
     prior = _WANDER_PRIOR if fit.motion.legs in (1, 2) else _WANDER_PRIOR_PAST_TWO_LEGS
     return Omission.of(fit, effect, _WANDER_M, prior), track_derivative(path, fractions) @ walk
 
 
 def discrepancy(fit: Fit) -> Omission | None:
     """An error in our model of the tracker, if what was taken for its noise plainly is one."""
-    effect = fit.tracker.discrepancy(fit.path, fit.weights)
-    if effect is None or not np.isfinite(fit.covariance_root).all():
+    found = [
+        e.discrepancy(fit.path, n) for e, n in zip(fit.evidence, fit.noise_models, strict=False)
+    ]
+    if all(part is None for part in found) or not np.isfinite(fit.covariance_root).all():
         return None
-    effect = np.pad(effect, ((0, len(fit.residuals) - len(effect)), (0, 0)))
-    found = Omission.of(fit, effect, _DISCREPANCY, np.ones(len(_DISCREPANCY)), noise_is_known=False)
-    return found if found.shares[0] < _PLAINLY_NOT else None
+    errors = fit.errors_at(fit.path, fit.values)
+    blocks = [
+        np.zeros((len(rows), 0))
+        if part is None
+        else np.pad(part, ((0, len(rows) - len(part)), (0, 0)))
+        for rows, part in zip_longest(errors, found)
+    ]
+    effect = block_diag(*blocks)
+    wrong = Omission.of(fit, effect, _DISCREPANCY, np.ones(len(_DISCREPANCY)), noise_is_known=False)
+    return wrong if wrong.shares[0] < _PLAINLY_NOT else None
 
 
 @lru_cache(maxsize=16)

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from eavesdropper.motion.models import EqualSpeedLegs, Legs
-from eavesdropper.motion.path import pack, resample, unpack
+from eavesdropper.motion.path import Frame, pack, resample, unpack
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.least_squares import tighten
-from eavesdropper.tracker_model import TrackerModel
+from tracker.geometry import Array
 
 
-def two_leg_model(tracker: TrackerModel, turn: float | None) -> Legs:
+def two_leg_model(turn: float | None, has_parallax: bool = True) -> Legs:
     """Two legs with their own speeds. Without parallax there is no scale to fit."""
     knots = np.array([0, 0.5 if turn is None else turn, 1])
-    return Legs(knots, turns_known=turn is not None, scale_known=not tracker.has_parallax)
+    return Legs(knots, turns_known=turn is not None, scale_known=not has_parallax)
 
 
 def ranked(fits: list[Fit]) -> list[Fit]:
@@ -46,7 +46,7 @@ def is_same_track(one: Fit, other: Fit) -> bool:
 
 def scans_at_the_ends(fit: Fit, doubt: float = 0.0) -> tuple[int, int]:
     """How many scans lie within the first leg and the last, by more than a turn time's `doubt`."""
-    scans, knots = fit.tracker.scan_fractions, unpack(fit.path)[0]
+    scans, knots = fit.frame.scans, unpack(fit.path)[0]
     margin = max(0.01 / len(scans), doubt)
     return int((scans < knots[1] - margin).sum()), int((scans > knots[-2] + margin).sum())
 
@@ -84,17 +84,14 @@ def with_ends_unfolded(fit: Fit) -> Fit:
 
 def with_equal_speeds(fit: Fit, turn: float | None) -> Fit:
     """The same shape at the scale that makes its two speeds equal."""
-    shape = replace(two_leg_model(fit.tracker, turn), scale_known=True)
-    motion = EqualSpeedLegs(shape, fit.tracker.frame.reference_run)
+    shape = two_leg_model(turn, has_parallax=False)
+    motion = EqualSpeedLegs(shape, fit.frame.reference_run)
     return replace(fit, motion=motion, values=np.append(fit.path[shape.free], fit.nuisance))
 
 
-def carried_over(earlier: Fit, tracker: TrackerModel, turn: float | None) -> Fit:
-    """A two-leg track as a start for another tracker model, which may have another frame."""
-    knots, _, s = unpack(earlier.path)
-    moved = tracker.frame.fraction(earlier.tracker.frame.seconds(knots))
-    path = pack(moved, s * (tracker.frame.reference(moved) - earlier.platform(knots)), s)
-    motion = two_leg_model(tracker, turn)
-    return Fit.starting(
-        tracker, motion, resample(path, np.array([0, moved[1], 1]))[motion.free], 0.01
-    )
+def in_frame(fit: Fit, frame: Frame) -> Array:
+    """A fit's path vector in another frame, with its ends carried on to those of the frame."""
+    knots, _, s = unpack(fit.path)
+    moved = frame.fraction(fit.frame.seconds(knots))
+    path = pack(moved, s * (frame.reference(moved) - fit.platform(knots)), s)
+    return resample(path, np.array([0, *moved[1:-1], 1]))

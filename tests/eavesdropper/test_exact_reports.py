@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eavesdropper import Eavesdropper, identify
+from eavesdropper.factors.batch.factor import BatchFactor
+from eavesdropper.factors.batch.moments import predict_moments
+from eavesdropper.factors.batch.observation import observe
 from eavesdropper.memory import MOST_KEPT
 from eavesdropper.motion.models import Legs
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.least_squares import minimise
-from eavesdropper.trackers.batch.model import BatchModel
-from eavesdropper.trackers.batch.moments import predict_moments
-from eavesdropper.trackers.batch.observation import observe
 from sim.outputs.wording import headline
 from tests import reference
 from tests.reference import (
@@ -267,7 +267,7 @@ def test_a_report_on_very_many_scans_is_searched_on_a_few(monkeypatch):
         summed.append(len(arguments[4]))
         predict_moments(*arguments)
 
-    monkeypatch.setattr("eavesdropper.trackers.batch.sums.predict_moments", counting)
+    monkeypatch.setattr("eavesdropper.factors.batch.sums.predict_moments", counting)
     assert error(identify(report(PAPER_II, times=times)), PAPER_II) < 1e-3
     three_legs = legs([-45, 10, 80], times=(0, 300, 500, 800))
     assert identify(report(three_legs, times=times)).verdict == "no_fit"
@@ -276,8 +276,8 @@ def test_a_report_on_very_many_scans_is_searched_on_a_few(monkeypatch):
 
 def test_the_solver_says_why_it_stopped():
     assert identify(report(PAPER_II)).solver_stop == "converged"
-    tracker = BatchModel([observe(report(PAPER_II))])
+    tracker = BatchFactor([observe(report(PAPER_II))])
     motion = Legs(np.array([0, 0.5, 1]), scale_known=True)
-    far = Fit.starting(tracker, motion, np.array([0.3, 200, 250, 100, 90, 10, -200]))
+    far = Fit.starting((tracker,), motion, np.array([0.3, 200, 250, 100, 90, 10, -200]))
     assert minimise(far, iterations=1).stop == "iteration_limit"
     assert minimise(replace(far, values=-far.values)).stop == "impossible_start"

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from eavesdropper.factors.batch.departures import MissedScans, ObservedHessian, WithPrior
+from eavesdropper.factors.batch.factor import BatchFactor
+from eavesdropper.factors.batch.observation import observe
+from eavesdropper.factors.batch.sums import OwnAlphas
 from eavesdropper.motion.models import ConstantTurn, EqualSpeedLegs, FreePath, Legs
 from eavesdropper.motion.path import pack, resample
 from eavesdropper.solve.fit import Fit
-from eavesdropper.trackers.batch.departures import MissedScans, ObservedHessian, WithPrior
-from eavesdropper.trackers.batch.model import BatchModel
-from eavesdropper.trackers.batch.observation import observe
-from eavesdropper.trackers.batch.sums import OwnAlphas
 from sim.chain.channel import encode
 from sim.settings.scenario import Channel
 from tests import reference
@@ -30,7 +30,7 @@ def tracker_and_path(state_digits=None, channels=CHANNELS, **options):
         encode(r, c, random)
         for r, c in zip(reference.stream(PLATFORM, count=len(channels)), channels, strict=True)
     ]
-    tracker = BatchModel(
+    tracker = BatchFactor(
         [observe(replace(r, state_digits=state_digits)) for r in reports], **options
     )
     s = reference.ALPHA**-0.5
@@ -60,7 +60,7 @@ def test_exact_derivatives_match_numerical_ones(name):
         ),
         "free path": (free, resample(path, free.knots)[free.free]),
     }[name]
-    fit = Fit(tracker, model, np.append(parameters, np.full(tracker.nuisance_count, 0.3)))
+    fit = Fit((tracker,), model, np.append(parameters, np.full(tracker.nuisance_count, 0.3)))
     # A state's rounding error moves the matrix so little that a short step is lost in the noise.
     steps = np.diag(np.append(1e-5 * np.abs(fit.parameters), 1e-3 * fit.nuisance))
     numerical = np.array(
@@ -88,7 +88,7 @@ def test_each_departure_has_the_right_derivatives(estimator):
     )
     legs, random = Legs(KNOTS), np.random.default_rng(0)
     nuisance = random.normal(0, 0.01, tracker.nuisance_count)
-    fit = Fit(tracker, legs, np.append(path[legs.free], nuisance))
+    fit = Fit((tracker,), legs, np.append(path[legs.free], nuisance))
     jacobian = fit.jacobian_at(fit.values)
     for column in [*range(25), -1]:
         step = 1e-5 * max(abs(fit.values[column]), 0.01) * np.eye(len(fit.values))[column]

@@ -71,12 +71,12 @@ def test_a_variant_with_no_model_is_inside_its_radius_or_is_not_identified(track
 def test_a_slow_error_that_a_path_could_mimic_widens_the_radius():
     """With the kind given as it is, nothing but the residuals shows that the model is wrong."""
     from eavesdropper.assess.uncertainty import spread_of
+    from eavesdropper.factors.filters.increments import increments_of
+    from eavesdropper.factors.filters.updates import updates_in
     from eavesdropper.hints import Hints
     from eavesdropper.memory import Memory
     from eavesdropper.solve.selection import select
-    from eavesdropper.trackers.recursive.differencing.increments import increments_of
-    from eavesdropper.trackers.recursive.differencing.search import IncrementSearch
-    from eavesdropper.trackers.recursive.updates import updates_in
+    from eavesdropper.starts.differencing import IncrementSearch
 
     def fitted(tracker):
         case, memory = draw(6, "wandering"), Memory()
@@ -87,7 +87,7 @@ def test_a_slow_error_that_a_path_could_mimic_widens_the_radius():
         with np.errstate(all="ignore"):
             found = select([search], None)
             fit = found.fits[0]
-            missed = fit.platform(fit.tracker.frame.fraction(case.times)) - case.own @ [1j, 1]
+            missed = fit.platform(fit.frame.fraction(case.times)) - case.own @ [1j, 1]
             return found.is_near_miss, np.abs(missed).mean(), spread_of(fit).radius
 
     is_near_miss, missed, radius = fitted(near.drifting_noise)

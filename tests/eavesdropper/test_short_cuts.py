@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from eavesdropper import identify
+from eavesdropper.factors.batch.factor import BatchFactor
+from eavesdropper.factors.batch.observation import observe
+from eavesdropper.factors.batch.sums import OwnAlphas
 from eavesdropper.solve.manoeuvres import _best_corners
 from eavesdropper.solve.triangles import damped, triangle
 from eavesdropper.solve.two_legs import two_leg_model
-from eavesdropper.trackers.batch.model import BatchModel
-from eavesdropper.trackers.batch.observation import observe
-from eavesdropper.trackers.batch.sums import OwnAlphas
-from eavesdropper.trackers.batch.valleys import rough_fits
-from eavesdropper.trackers.order import _has_process_noise
+from eavesdropper.starts.batch.valleys import rough_fits
+from eavesdropper.starts.order import _has_process_noise
 from tests.eavesdropper.test_forward_model import tracker_and_path
 from tests.eavesdropper.test_realistic_reports import COVARIANCE, sent
 from tests.other_trackers import draw, ekf, published
@@ -59,9 +59,9 @@ def test_fits_that_descend_together_reach_the_truths_valley(has_own_alphas):
         for r, factor in zip(stream(platform, target), factors, strict=True)
     ]
     estimator = (lambda m: OwnAlphas(m.reports, m.anchor)) if has_own_alphas else None
-    tracker = BatchModel([observe(r) for r in sent(reports, **COVARIANCE, digits=6)], estimator)
+    tracker = BatchFactor([observe(r) for r in sent(reports, **COVARIANCE, digits=6)], estimator)
     with np.errstate(all="ignore"):
-        fits = next(rough_fits(tracker, two_leg_model(tracker, None), [40]))
+        fits = next(rough_fits(tracker, two_leg_model(None), [40]))
     best = min(fits, key=lambda fit: fit.chi_square)
     assert best.chi_square < 1
     assert tracker.frame.seconds(best.path[1]) == pytest.approx(platform[1, 0], abs=20)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -90,9 +91,8 @@ def rounding_steps(values: Array, digits: int | None = None) -> Array:
     leading = np.floor(np.log10(size) + 1e-14)
     if digits is not None:
         return 10.0 ** (leading + 1 - digits)
-    written = [number.as_tuple() for number in _decimals(values)]
-    shown = max(len(number.digits) for number in written)
-    last_place = min(int(number.exponent) for number in written)
+    lengths, places = zip(*map(_decimal, set(np.abs(values[nonzero]).tolist())), strict=True)
+    shown, last_place = max(lengths), min(places)
     steps = 10.0 ** np.maximum(leading + 1 - shown, last_place)
     if size.min() > 1e-37 and size.max() < 1e38:
         single = size.astype(np.float32)
@@ -101,8 +101,12 @@ def rounding_steps(values: Array, digits: int | None = None) -> Array:
     return steps
 
 
-def _decimals(values: Array) -> list[Decimal]:
-    return [Decimal(repr(v)).normalize() for v in set(values.ravel().tolist()) if v and v == v]
+# A live track's columns are looked at again after each report.
+@lru_cache(maxsize=2**14)
+def _decimal(value: float) -> tuple[int, int]:
+    """How many significant digits a number is written with, and the place of the last."""
+    _, digits, exponent = Decimal(repr(value)).normalize().as_tuple()
+    return len(digits), int(exponent)
 
 
 def _written_as(single: Array, values: Array, digits: int) -> bool:

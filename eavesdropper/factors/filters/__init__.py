@@ -1,0 +1,1 @@
+"""A recursive filter's updates, and the difference between one covariance and the next."""

@@ -1,0 +1,1 @@
+"""First fits to a batch estimator's reports."""

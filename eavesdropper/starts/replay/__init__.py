@@ -1,0 +1,1 @@
+"""First fits of a replayed filter."""
