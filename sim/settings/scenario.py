@@ -210,7 +210,6 @@ class Listener(Section):
         alpha, speed = (
             (b[0], b[1]) if b else None for b in (self.alpha_bounds, self.speed_bounds_m_s)
         )
-        models: dict[str, Any] = {"measurement": measurement, "transition": transition}
         return Eavesdropper(
             method=self.method,
             turn_time=self.turn_time_s,
@@ -220,7 +219,8 @@ class Listener(Section):
             sigma_deg=self.sigma_deg,
             process_noise=self.process_noise,
             scan_period=self.scan_period_s,
-            **{name: model for name, model in models.items() if model is not None},
+            measurement=measurement,
+            transition=transition,
         )
 
 
