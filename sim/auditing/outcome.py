@@ -94,11 +94,15 @@ class Outcome:
         """What each policy would have done with the accepted reports."""
         return self._track._comparison if self.accepted_reports else compare([], None)
 
+    @property
+    def _answers(self) -> list[tuple[float, Identification]]:
+        """Each answer that was solved for, with its time."""
+        return [(each.time, each.identification) for each in self.intercepts if each.solved]
+
     @cached_property
     def _track(self) -> AuditedTrack:
         """The run as the audit of one published track."""
         reports, own = self.accepted_reports, self.scans.waypoints
-        earlier = [(each.time, each.identification) for each in self.intercepts[:-1] if each.solved]
         return AuditedTrack(
             self.identification,
             reports[-1],
@@ -108,7 +112,7 @@ class Outcome:
             reports,
             [parse_report(each.message) for each in sample(self.intercepts, MOST_HEARD)],
             [],
-            earlier.copy,
+            self._answers[:-1].copy,
             limits_of(reports),
             # A user's tracker may have mixed up its axes or units.
             own.copy if self.own_tracker else None,

@@ -22,6 +22,14 @@ COLUMN_ROLES = (
 )
 COVARIANCE_ROLES = [role for role in TRACK_ROLES if role[-1].isdigit()]
 TRACK_COLUMN_ROLES = [role for role in TRACK_ROLES if role not in COVARIANCE_ROLES]
+_COLUMN_HELP = {
+    "east": "east position",
+    "north": "north position",
+    "v_east": "east velocity",
+    "v_north": "north velocity",
+    "major": "ellipse's major semi-axis",
+    "minor": "ellipse's minor semi-axis",
+}
 _CHOICE_HELP = {
     "decimal": "the decimal mark, '.' or ','",
     "date_order": "for dates such as 01/02/2016",
@@ -43,7 +51,7 @@ def add_scan_reading(command: Options) -> None:
     )
     add("--to T", "last time to use", dest="end")
     for role in COLUMN_ROLES:
-        add(f"--{role}-column HEADER", f"the CSV column with the {role}")
+        add(f"--{role}-column HEADER", _column_help(role))
     _add_choices(add, CHOICES)
     add("--own-ship NAME", "whose bearings to take from a Replay file")
     add("--sensor NAME", "which sensor's bearings to take from a Replay file")
@@ -77,7 +85,7 @@ def add_report_reading(command: Options) -> None:
         "reading", "For a track file, .mat or .npz. A message names any that is needed."
     )
     for role in TRACK_COLUMN_ROLES:
-        add(f"{column_option(role)} HEADER", f"the CSV column with the {role}")
+        add(f"{column_option(role)} HEADER", _column_help(role))
     add(
         "--covariance-columns HEADERS",
         f"those of {','.join(COVARIANCE_ROLES)}, with commas; leave a missing one empty",
@@ -86,6 +94,10 @@ def add_report_reading(command: Options) -> None:
         add(f"--{role}-array NAME", f"the array with the {role}")
     add("--state-order NAMES", "of the tracker's state, such as x,vx,y,vy")
     _add_choices(add, TRACK_CHOICES)
+
+
+def _column_help(role: str) -> str:
+    return f"the column that holds the {_COLUMN_HELP.get(role, role)}"
 
 
 def _add_choices(add: Options, choices: Mapping[str, Sequence[str]]) -> None:

@@ -33,7 +33,7 @@ def add_simulations(commands: Any) -> None:
     )
     add(
         "study STUDY",
-        f"a TOML file, a stored study.json, or one of: {', '.join(bundled_names('studies'))}",
+        f"a TOML file, a stored study's folder, or one of: {', '.join(bundled_names('studies'))}",
     )
     add(
         "--out DIR",

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
-from sim.auditing.scoring import path_error
 from sim.auditing.tracks import AuditedTrack
 from sim.outputs.summaries import explained, grid_of
 from sim.outputs.wording import origin_name
@@ -25,31 +25,28 @@ class Message(NamedTuple):
     text: str
 
 
-class Answer(NamedTuple):
-    time: float
-    identification: Identification
-    error_m: float | None
-
-
 @dataclass(frozen=True, eq=False)
 class Stream:
     """All that happened, at full size.
 
     Attributes
     ----------
-    start, end : the span of the slider
+    times : (n,) from the slider's start, at which an answer's track is scored
+    end : the slider's
     platform, target : (k, 3) the true waypoints, where they are known
     scans : for the bearing-time record
     has_sonar : False if those are only the bearings of the published estimates
     arrivals : (m,) when each message was overheard, in order
     message : gives the message at a place in `arrivals`; only those shown are asked for
     sent : how many messages were overheard in all, which may be more than were kept
+    answers : each with its time
+    explained : adds what is known of an answer's causes; only those shown are asked for
     policy : the name of the policy that made the messages, if there is one
     """
 
     name: str
     origin: str
-    start: float
+    times: Array
     end: float
     platform: Array | None
     target: Array | None
@@ -58,8 +55,13 @@ class Stream:
     arrivals: Array
     message: Callable[[int], Message]
     sent: int
-    answers: list[Answer]
+    answers: list[tuple[float, Identification]]
+    explained: Callable[[Identification], Identification] = lambda answer: answer
     policy: str | None = None
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
 
 
 def stream_of_run(run: Outcome) -> Stream:
@@ -71,7 +73,7 @@ def stream_of_run(run: Outcome) -> Stream:
     return Stream(
         run.name,
         origin_name(run.scans.origin, grid_of(run)),
-        float(run.scans.times[0]),
+        run.scans.times,
         float(arrivals.max(initial=run.scans.times[-1])),
         run.scans.waypoints,
         run.true_target,
@@ -80,13 +82,8 @@ def stream_of_run(run: Outcome) -> Stream:
         arrivals,
         message,
         len(arrivals),
-        [
-            Answer(
-                each.time, explained(run, each.identification), run.error_of(each.identification)
-            )
-            for each in run.intercepts
-            if each.solved
-        ],
+        run._answers,
+        partial(explained, run),
         None if run.sent is None else run._link.policy.label,
     )
 
@@ -107,7 +104,7 @@ def stream_of_track(track: AuditedTrack) -> Stream:
     return Stream(
         track.identification.track,
         origin_name(track.newest.origin, "the reports'"),
-        float(track.times[0]),
+        track.times,
         float(track.times[-1]),
         track.own,
         None,
@@ -116,10 +113,7 @@ def stream_of_track(track: AuditedTrack) -> Stream:
         np.array([each.times[-1] for each in messages]),
         message,
         len(times),
-        [
-            Answer(time, answer, path_error(answer.waypoints, track.own, track.times))
-            for time, answer in track.answers
-        ],
+        track.answers,
     )
 
 

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from eavesdropper import Identification
+from sim.auditing.scoring import path_error
 from sim.outputs.geometry import course_and_speed, ellipse_95, held_on_the_map, position_covariances
 from sim.outputs.player.record import cut_opposite, from_cut, record_of
-from sim.outputs.player.streams import Answer, Message, Stream
+from sim.outputs.player.streams import Message, Stream
 from sim.outputs.wording import answer_notes, clipped, headline, map_axes, motion
 from sim.sampling import evenly_chosen, sample
 from tracker import Report
@@ -54,7 +56,7 @@ def _timeline(stream: Stream, detail: float) -> dict[str, Any]:
 
     answers = sample(stream.answers, most(_MESSAGES))
     share = min(detail, _FULL_ANSWERS * detail / max(len(answers), 1))
-    answered = np.searchsorted(stream.arrivals, [a.time for a in answers], "right") - 1
+    answered = np.searchsorted(stream.arrivals, [time for time, _ in answers], "right") - 1
     places = sorted(
         {*evenly_chosen(len(stream.arrivals), most(_MESSAGES)), *answered.tolist()} - {-1}
     )
@@ -89,7 +91,7 @@ def _timeline(stream: Stream, detail: float) -> dict[str, Any]:
             | {"fit": _rows(fit[:, 0] - stream.start, from_cut(fit[:, 1], cut))}
             for place, message, fit in zip(places, messages, fits, strict=True)
         ],
-        "answers": [_answer(answer, stream, share) for answer in answers],
+        "answers": [_answer(*answer, stream, share) for answer in answers],
         "thinned": " ".join([*notes, (record or {}).get("note", "")]).strip(),
     }
 
@@ -143,7 +145,7 @@ def _frames(stream: Stream, messages: list[Message]) -> list[list[float]]:
     """The middle and half the side of each map, which stay put as time passes."""
     own = [] if stream.platform is None else [stream.platform[:, 1:]]
     scene = [*own, *(message.report.endpoints for message in messages[-1:])]
-    guesses = held_on_the_map(stream.answers[-1].identification, scene) if stream.answers else []
+    guesses = held_on_the_map(stream.answers[-1][1], scene) if stream.answers else []
     scene += guesses
     # Most estimates, though not the wild first ones of a filter.
     latest = np.array([message.report.endpoints[1] for message in messages[len(messages) // 4 :]])
@@ -199,8 +201,9 @@ def _message(message: Message, time: float, stream: Stream) -> dict[str, Any]:
     }
 
 
-def _answer(answer: Answer, stream: Stream, detail: float) -> dict[str, Any]:
-    found = answer.identification
+def _answer(time: float, answer: Identification, stream: Stream, detail: float) -> dict[str, Any]:
+    found = stream.explained(answer)
+    error = path_error(found.waypoints, stream.platform, stream.times)
     points, few = (max(int(most * detail**0.5), 8) for most in (_POINTS, _OTHER_POINTS))
     band = []
     if found.waypoints is not None and found.band is not None:
@@ -213,19 +216,17 @@ def _answer(answer: Answer, stream: Stream, detail: float) -> dict[str, Any]:
 
     lines = np.empty((0, 4)) if found.lines_of_sight is None else found.lines_of_sight
     lines = lines[evenly_chosen(len(lines), _LINES)]
-    errors = (answer.error_m, found.error_95_m)
     return {
-        "time": _since(answer.time, stream),
+        "time": _since(time, stream),
         "verdict": found.verdict,
-        "headline": headline(found, answer.error_m)
-        + f" [policy: {stream.policy}]" * bool(stream.policy),
+        "headline": headline(found, error) + f" [policy: {stream.policy}]" * bool(stream.policy),
         "heard": found.reports,
         "notes": [
             clipped(note, 1000) for note in filter(None, [found.reason, *answer_notes(found)])
         ],
         "errors": [
             None if each is None or not np.isfinite(each) else max(each, _FLOOR_M)
-            for each in errors
+            for each in (error, found.error_95_m)
         ],
         "path": _path(found.waypoints, stream, points),
         "band": band,

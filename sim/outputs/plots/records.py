@@ -1,8 +1,10 @@
 """Figures against time: the bearings, their residuals, and the eavesdropper's error."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -20,7 +22,7 @@ from sim.outputs.summaries import link_tags, run_reason
 from tracker.geometry import Array
 from tracker.models.likelihood import nearest_residuals
 
-_MOST_DOTS = 200_000
+_MOST_DOTS, _FULL_MARKERS = 200_000, 80
 _FLOOR_M = 1e-4
 _SINCE = "time since the first scan (s)"
 _MARKERS = {"identified": "o", "ambiguous": "D", "unobservable": "x", "no_fit": "s"}
@@ -107,9 +109,11 @@ def draw_residuals(axes: Axes, run: Outcome, palette: Palette) -> None:
 
 def draw_errors(axes: Axes, run: Outcome, palette: Palette) -> None:
     """The eavesdropper's true error and stated radius each time it answers."""
-    solved = [intercept for intercept in run.intercepts if intercept.solved]
-    answers = [intercept.identification for intercept in solved]
-    times = np.array([intercept.time for intercept in solved]) - run.scans.times[0]
+    answers = [answer for _, answer in run._answers]
+    times = np.array([time for time, _ in run._answers]) - run.scans.times[0]
+    # Markers shrink where there are so many that they would hide the curve.
+    size = float(np.clip(_FULL_MARKERS / max(len(answers), 1), 0.35, 1))
+    style: dict[str, Any] = {"color": palette.true, "ms": size * rcParams["lines.markersize"]}
     errors = _floored([run.error_of(answer) for answer in answers])
     radii = _floored([answer.error_95_m for answer in answers])
     axes.set(xlabel=_SINCE, ylabel="platform error (m)")
@@ -123,9 +127,9 @@ def draw_errors(axes: Axes, run: Outcome, palette: Palette) -> None:
         chosen = np.array([answer.verdict == verdict for answer in answers]) & np.isfinite(errors)
         if chosen.any():
             label = f"{'RSPE' if verdict == 'identified' else 'guess'}, {verdict.replace('_', ' ')}"
-            axes.plot(times[chosen], errors[chosen], marker, color=palette.true, label=label)
+            axes.plot(times[chosen], errors[chosen], marker, label=label, **style)
     if np.isfinite(radii).any():
-        axes.plot(times, radii, "--_", color=palette.found, ms=10, label="stated 95% radius")
+        axes.plot(times, radii, "--_", color=palette.found, ms=10 * size, label="stated 95% radius")
     axes.set(
         yscale="log",
         ylim=(np.nanmin(np.fmin(errors, radii)) / 3, np.nanmax(np.fmax(errors, radii)) * 3),
