@@ -70,7 +70,7 @@ def test_the_last_worker_is_missed_and_one_with_other_source_fills_nothing(
     edited, first, counts = tmp_path / "edited", worker(start, address), []
     for package in PACKAGES:
         shutil.copytree(ROOT / package, edited / package)
-    with open(edited / "tracker" / "geometry.py", "a") as source:
+    with open(edited / "tracker" / "errors.py", "a") as source:
         source.write("KNOT = 0.5\n")
 
     class ReplaceTheWorker(logging.Handler):

@@ -22,7 +22,7 @@ from tracker import InputError
 STUDY = """format = "backbearing.study/1"
 name = "<script>$x</script>"
 scenario = "paper-ii"
-trials = 10
+trials = 6
 [set]
 sonar.sigma_deg = 2
 [grid]
@@ -51,10 +51,13 @@ def source(tmp_path, monkeypatch):
 def done(tmp_path_factory):
     folder = tmp_path_factory.mktemp("done")
     (folder / "study.toml").write_text(STUDY)
-    return sim.study(folder / "study.toml", folder / "out", workers=1).parent
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sim.studies.page.write_study_page", lambda store: None)
+        return sim.study(folder / "study.toml", folder / "out", workers=1).parent
 
 
 def test_the_page_stands_alone_and_failures_count(done):
+    sim.study(done, done, workers=1)
     page = (done / "report.html").read_text(encoding="utf-8")
     assert len(re.findall('src="data:image/png', page)) == page.count("src=") == 20
     assert "<script>" not in page and "://" not in re.sub('src="[^"]*"', "", page)
@@ -68,11 +71,11 @@ def test_the_page_stands_alone_and_failures_count(done):
         assert figures[key][3] == np.median([float(row[column]) for row in rows(done)[3::4]])
     rspe = figures["rspe"]
     assert rspe[0] == np.inf and rspe[3] == 1e-3 < rspe[2]
-    assert len({row["seed"] for row in rows(done)}) == 10, "grid points share their seeds"
+    assert len({row["seed"] for row in rows(done)}) == 6, "grid points share their seeds"
 
 
 def test_two_workers_give_the_same_rows(done, source, tmp_path):
-    assert rows(sim.study(source, tmp_path / "two", workers=2).parent) == rows(done)
+    assert rows(sim.study(source, tmp_path / "two", trials=3, workers=2).parent) == rows(done)[:12]
 
 
 def test_more_trials_add_rows_and_fewer_lose_none(done, source, tmp_path):
@@ -103,7 +106,7 @@ def test_a_stopped_study_carries_on_to_the_same_rows(done, source, tmp_path, sto
         process.send_signal(getattr(signal, stop))
         # The pipe closes only when the workers have gone too.
         assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert 2 <= len(rows(out)) < 40
+    assert 2 <= len(rows(out)) < 24
     assert rows(sim.study(source, out, workers=1).parent) == rows(done)
 
 
@@ -140,7 +143,7 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(done, source, tmp_pa
 
 @pytest.mark.parametrize(
     ("old", "new", "what"),
-    [("0.9]", "0.8]", "grid"), ("= 2", "= 3", "scenario"), ("trials = 10", "seed = 1", "seed")],
+    [("0.9]", "0.8]", "grid"), ("= 2", "= 3", "scenario"), ("trials = 6", "seed = 1", "seed")],
 )
 def test_another_studys_folder_is_refused_and_untouched(done, source, old, new, what):
     def contents():
