@@ -182,7 +182,7 @@ class Tally:
             f"{(identified & (error < 1)).sum()}, "
             f"median radius {np.median(radius[identified]) if identified.any() else np.nan:.3g} m, "
             f"within radius {(error <= radius).sum()}, over 1 m past it "
-            f"{(error > radius + 1).sum()}; "
+            f"{(error > radius + 1).sum()}, at most {np.nanmax([0, *error / radius]):.2g} radii; "
             f"seconds mean {seconds.mean():.3g}, most {seconds.max():.3g}; "
             f"{dict(self.verdicts)} {dict(+self.models)}",
             flush=True,

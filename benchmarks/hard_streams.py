@@ -1,7 +1,8 @@
-"""The eavesdropper on streams of 11 that two legs do not fit, where it tries every model.
+"""The eavesdropper where it has most to do: an answer after each update, and tracks that fit badly.
 
-Set RELEASE to the folder of another version, and that is given the same streams in turn. The
-recorded ships need AIS_FILES: CSV files, separated as in PATH. `updates` answers after each report.
+`paths` and `foreign` are streams of 11 that two legs do not fit, `no-fit` is whole tracks that
+nothing fits, and `each` answers after every update of a filter's track. The recorded ships need
+AIS_FILES: CSV files, separated as in PATH.
 """
 
 import json
@@ -11,6 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import count, cycle
 from pathlib import Path
 from types import SimpleNamespace
@@ -23,7 +25,7 @@ from sim import load_scenario
 from sim.chain.channel import encode
 from sim.settings.scenario import Channel
 from sim.world.truth import build_world
-from tracker import Report
+from tracker import Report, read_reports
 from tracker.geometry import Array
 from tracker.policies import protect
 
@@ -34,6 +36,7 @@ from tests.reference import legs  # noqa: E402
 
 COVARIANCE: dict[str, Any] = {"matrix": "covariance", "frame": "position_velocity"}
 FILES = [name for name in os.environ.get("AIS_FILES", "").split(os.pathsep) if name]
+COARSE, EXAMPLE = {"round_state": True}, ROOT / "examples" / "ekf-track.csv"
 Stream = tuple[list[Report], Array]
 # Each version runs in a process of its own, which answers a line of reports with a line.
 LISTENER = """
@@ -65,14 +68,18 @@ def on_a_ship(seed: int) -> Stream:
     return stream_on(ship, legs([course], speed, (0, 800), start), STREAM_ENDS, random), ship
 
 
-def filtered(tracker: Callable[..., Any], seed: int) -> Stream:
-    """A filter's covariances, at the times of a batch estimator's reports."""
+def whole(tracker: Callable[..., Any], seed: int, **sent: Any) -> Stream:
     for later in count(seed, 10**6):
         case = others.draw(later)
         if not others.has_diverged(case, (output := tracker(case))[0]):
             break
-    reports = others.published(case, output)
-    return [r for r in reports if r.times[-1] in STREAM_ENDS], case.platform
+    return others.published(case, output, **sent), case.platform
+
+
+def filtered(tracker: Callable[..., Any], seed: int) -> Stream:
+    """A filter's covariances, at the times of a batch estimator's reports."""
+    reports, platform = whole(tracker, seed)
+    return [r for r in reports if r.times[-1] in STREAM_ENDS], platform
 
 
 def corrupted(fault: str, seed: int) -> Stream:
@@ -101,6 +108,24 @@ KINDS: dict[str, dict[str, Callable[[int], Stream]]] = {
         "inflated": lambda seed: corrupted("inflated", seed),
         "shuffled": lambda seed: corrupted("shuffled", seed),
         "masked": lambda seed: corrupted("masked", seed),
+    },
+    "no-fit": {
+        "particle filter": partial(whole, others.particle_filter),
+        "particle filter, 3 digits": partial(whole, others.particle_filter, digits=3, **COARSE),
+        "particle filter, ellipse": partial(
+            whole, others.particle_filter, part="ellipse", **COARSE
+        ),
+        "IMM": partial(whole, others.imm),
+        "radar": partial(whole, others.ranging),
+    },
+    "each": {
+        "examples/ekf-track.csv": lambda _: (
+            list(read_reports(EXAMPLE)),
+            np.loadtxt(EXAMPLE.with_name("ekf-sensor.csv"), delimiter=",", skiprows=2),
+        ),
+        "EKF, exact": partial(whole, others.ekf),
+        "EKF, 6 digits": partial(whole, others.ekf, digits=6),
+        "EKF, ellipse": partial(whole, others.ekf, part="ellipse", **COARSE),
     },
 }
 
@@ -137,28 +162,26 @@ def version_in(folder: Path | str) -> Iterator[Callable[[list[Report], bool], tu
 
 
 def main() -> None:
-    chosen = options(__doc__, 20, [*KINDS, "updates"])
+    chosen = options(__doc__, 20, [*KINDS], against=True)
     seeds = range(chosen.seed, chosen.seed + chosen.draws)
-    folders = {"this": ROOT} | ({"release": Path(f)} if (f := os.environ.get("RELEASE")) else {})
+    folders = {"this": ROOT} | ({"other": chosen.against.resolve()} if chosen.against else {})
     with ExitStack() as stack:
         versions = {name: stack.enter_context(version_in(f)) for name, f in folders.items()}
         for part in chosen.only:
-            kinds = KINDS.get(part) or {name: k[name] for k in KINDS.values() for name in [*k][:1]}
-            means = []
-            for name, is_rounded in ((name, r) for name in kinds for r in (False, True)):
-                label = f"{name}, {'rounded' if is_rounded else 'exact'}"
+            kinds, means = KINDS[part], []
+            roundings = (False, True) if part in ("paths", "foreign") else (False,)
+            for name, is_rounded in ((name, r) for name in kinds for r in roundings):
+                label = name + ", rounded" * is_rounded
                 tallies = {version: Tally(f"{label}, {version}") for version in versions}
                 for reports, platform in streams(kinds[name], is_rounded, seeds):
                     for version, ask in versions.items():
-                        answer, seconds = ask(reports, part == "updates")
+                        answer, seconds = ask(reports, part == "each")
                         tallies[version].add(answer, platform, seconds)
                 for tally in tallies.values():
                     tally.show()
                 means.append([tally.mean_seconds for tally in tallies.values()])
-            ours, *release = np.mean(means, axis=0)
-            ratio = "".join(
-                f", {ours / other:.2f} of the release's {other:.2f} s" for other in release
-            )
+            ours, *rest = np.mean(means, axis=0)
+            ratio = "".join(f", {ours / other:.2f} of the other's {other:.2f} s" for other in rest)
             print(f"== {part}: {ours:.2f} s a stream{ratio}", flush=True)
 
 

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import count
+from itertools import count, cycle
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,9 @@ from sim import load_scenario
 from sim.world.truth import build_world
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
+from tests import near_misses
 from tests import other_trackers as others
+from tests.eavesdropper import test_any_sensor as any_sensor
 from tests.reference import legs
 
 COARSE = {"round_state": True}
@@ -68,7 +70,7 @@ ROWS: dict[str, dict[str, Row]] = {
         "radar": ("two legs", others.ranging, {}),
     },
 }
-chosen = options(__doc__, 100, [*ROWS, "long"])
+chosen = options(__doc__, 100, [*ROWS, "near-misses", "any-sensor", "long"])
 warnings.simplefilter("ignore")
 files = os.environ.get("AIS_FILES", "").split(os.pathsep)
 ships = [
@@ -84,25 +86,49 @@ def on_a_ship(seed: int) -> others.Draw:
     return replace(case, platform=ship, target=legs([course], speed, (0, 800), start))
 
 
-def measure(name: str, row: Row, draws: int) -> None:
-    (motion, tracker, sent), tally = row, Tally(name)
-    for seed in count(chosen.seed):
+def measure(tally: Tally, row: Row, draws: int, first: int = chosen.seed, **told: Any) -> Tally:
+    (motion, tracker, sent), wanted = row, len(tally.rows) + draws
+    for seed in count(first):
         case = on_a_ship(seed) if motion == "ship" else others.draw(seed, motion)
         output = tracker(case)
         if output is None or (sent is not None and others.has_diverged(case, output[0])):
             continue
         reports = output if sent is None else others.published(case, output, **sent)
-        answer, seconds = processor_timed(identify, reports)
+        answer, seconds = processor_timed(identify, reports, **told)
         tally.add(answer, case.platform, seconds)
-        if len(tally.rows) == draws:
-            return tally.show()
+        if len(tally.rows) == wanted:
+            return tally
 
 
 warm = others.draw(0)
 identify(others.published(warm, others.ekf(warm), digits=6))
 for part in (part for part in ROWS if part in chosen.only and (part != "ships" or ships)):
     for name, row in ROWS[part].items():
-        measure(name, row, chosen.draws // (5 if part in ("harder", "foreign") else 1))
+        measure(
+            Tally(name), row, chosen.draws // (5 if part in ("harder", "foreign") else 1)
+        ).show()
+
+if "near-misses" in chosen.only:
+    forms = [{}, {"digits": 6}, {}, {"digits": 3, **COARSE}, {"part": "ellipse", **COARSE}]
+    trackers = [(name, tracker, forms) for name, tracker in near_misses.NEAR_MISSES.items()]
+    trackers += [(f"batch, {n}", t, [None]) for n, t in near_misses.BATCH_NEAR_MISSES.items()]
+    every, seeds = Tally("every near miss"), count(chosen.seed)
+    for name, tracker, sent in trackers:
+        tally = Tally(name)
+        # Each form in turn, and every fourth platform wanders.
+        for place, form in zip(range(chosen.draws // 10), cycle(sent)):
+            motion = "wandering" if place % 4 == 2 else "two legs"
+            measure(tally, (motion, tracker, form), 1, next(seeds))
+        tally.show()
+        every.rows += tally.rows
+    every.show()
+
+if "any-sensor" in chosen.only:
+    for name, (model, noise) in any_sensor.SENSORS.items():
+        ekf = partial(any_sensor.ekf, model=model, second_noise=noise)
+        rows = {"exact": ("two legs", ekf, {}), "8 digits": ("two legs", ekf, {"digits": 8})}
+        for form, row in (rows | {"wandering": ("wandering", ekf, {})}).items():
+            measure(Tally(f"{name}, {form}"), row, chosen.draws // 5, measurement=model).show()
 
 if "long" in chosen.only:
     for updates in (200, 2000, 20_000):

@@ -14,8 +14,8 @@ from eavesdropper.track import Solution, solve
 from tracker.errors import InputError, quoted
 from tracker.files.report_files import each_report
 from tracker.files.text import PathLike
-from tracker.models.measurement import MeasurementModel
-from tracker.models.transition import TransitionModel
+from tracker.models.measurement import MeasurementModel, require_measurement
+from tracker.models.transition import TransitionModel, require_transition
 from tracker.report import Report
 
 _MOST_SCAN_TIMES = 40_000_000
@@ -64,15 +64,8 @@ class Eavesdropper:
     ) -> None:
         if method not in METHODS:
             raise InputError(f"method is {method!r}; expected 'default' or 'paper'")
-        for name, model, kind in (
-            ("measurement", measurement, MeasurementModel),
-            ("transition", transition, TransitionModel),
-        ):
-            if model is not None and not (isinstance(model, kind) and method == "default"):
-                raise InputError(
-                    f"{name} is {quoted(model)}; expected a tracker.{kind.__name__}, and the "
-                    "default method"
-                )
+        if method == "paper" and (measurement or transition):
+            raise InputError("method is 'paper'; expected 'default' beside a model of your own")
         self._method = method
         self._hints = Hints(
             turn_time,
@@ -82,8 +75,8 @@ class Eavesdropper:
             sigma_deg,
             process_noise,
             scan_period,
-            measurement,
-            transition,
+            None if measurement is None else require_measurement(measurement),
+            None if transition is None else require_transition(transition),
         )
         self._tracks: dict[str, _Track] = {}
         self._scan_times, self._progress = 0, progress

@@ -68,5 +68,16 @@ def solve(
             later = Solution(answer_from(found, blank, hints), found, earlier.searched_at)
             if later.is_decisive or (is_recent and later.answer.verdict == earlier.answer.verdict):
                 return later
-    found = select(searches(), hints.turn_time)
-    return Solution(answer_from(found, blank, hints), found, blank.reports)
+    solutions = [
+        Solution(answer_from(found, blank, hints), found, blank.reports)
+        for found in select(searches(), hints.turn_time)
+    ]
+    return min(solutions, key=_merit)
+
+
+def _merit(solution: Solution) -> tuple[bool, float, float]:
+    """A near miss's radius allows for its error, so it may stand against a looser model's."""
+    found = solution.selection
+    is_loose = found.fits and found.fits[0].inflation > found.search.budget.enough
+    nearness = found.fits[0].mismatch if found.fits else np.inf
+    return bool(is_loose), solution.answer.error_95_m or np.inf, nearness

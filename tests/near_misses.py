@@ -227,3 +227,37 @@ NEAR_MISSES = {
         others.imm,
     )
 }
+
+
+def _solver(changed):
+    """Least squares whose reports are each changed a little. Returns reports, or None."""
+
+    def solved(case):
+        reports, random = others.least_squares(case), case.random(4)
+        return reports and [replace(report, **changed(report, random)) for report in reports]
+
+    return solved
+
+
+def _ahead(report, random):
+    F = motion_matrices(0.5, 0)[0]
+    return {"state": F @ report.state, "matrix": F @ report.matrix @ F.T}
+
+
+def _damped(report, random):
+    information = np.linalg.inv(report.matrix)
+    covariance = np.linalg.inv(information + 1e-7 * np.diag(information.diagonal()))
+    return {"matrix": (covariance + covariance.T) / 2}
+
+
+def _stopped_early(report, random):
+    """The matrix is from the step before last."""
+    return {"state": report.state + 0.01 * random.multivariate_normal([0] * 4, report.matrix)}
+
+
+BATCH_NEAR_MISSES = {
+    "pushed ahead": _solver(_ahead),
+    "damped": _solver(_damped),
+    "stopped early": _solver(_stopped_early),
+    "covariance floor": _solver(lambda r, _: {"matrix": r.matrix + np.diag([9.0, 9, 0, 0])}),
+}

@@ -8,13 +8,13 @@ from eavesdropper.assess.family import candidate
 from eavesdropper.motion.models import FreePath
 from eavesdropper.motion.path import knots_on, resample, track_derivative, unpack
 from eavesdropper.solve.fit import Fit
-from eavesdropper.solve.posterior import DRAWS, Omission, discrepancy, normal_draws, wander
+from eavesdropper.solve.posterior import DRAWS, discrepancy, normal_draws, wander
 from tracker.geometry import Array
 
 _BAND_POINTS = 21
 _LEAST_RADIUS_M = 1e-3
-# The discrepancy that shows is estimated closely, and as much again may not show.
-_DISCREPANCY_MARGIN = 2.0
+# Near misses were off by up to about this many times their discrepancy, as a share of the range.
+_DISCREPANCY_BIAS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +38,18 @@ def spread_of(fit: Fit) -> Spread:
     root = root @ fit.covariance_root[: fit.unknowns]
     noise = max(reading.margin for reading in readings) * root @ normal_draws(len(fit.values))
 
-    def with_omission(found: Omission, moved: Array | float = 0.0, margin: float = 1.0) -> Spread:
-        changes = noise + (moved - root @ found.absorbed) @ found.coefficients
-        return _spread(fit, fractions, margin * changes, found.shares)
-
     is_free = isinstance(fit.motion, FreePath)
     wandering_margin = max(reading.wandering_margin for reading in readings)
     if fit.has_parallax and not (is_free or fit.is_exact) and np.isfinite(noise).all():
         margin = 1.0 if fit.motion.legs in (1, 2) else wandering_margin
-        spread = with_omission(*wander(fit, fractions), margin)
+        found, moved = wander(fit, fractions)
+        changes = noise + (moved - root @ found.absorbed) @ found.coefficients
+        spread = _spread(fit, fractions, margin * changes, found.shares)
     else:
         margin = wandering_margin if is_free else 1.0
         spread = _spread(fit, fractions, margin * noise[None], np.ones(1))
-    if found := discrepancy(fit):
-        spread = spread.at_least(with_omission(found, 0.0, _DISCREPANCY_MARGIN).radius)
-    least = max(reading.least_radius for reading in readings) * fit.mean_range
+    least = max(_DISCREPANCY_BIAS * discrepancy(fit), *(r.least_radius for r in readings))
+    least *= fit.mean_range
     if seconds := max(reading.clock_doubt for reading in readings):
         least = max(least, spread.radius + 1.1 * seconds * candidate(fit).speed)
     return spread.at_least(least)

@@ -30,9 +30,9 @@ _WANDER_PRIOR = np.array([0.6, 0.06, 0.06, 0.08, 0.1, 0.1])
 # Reports that two legs cannot explain, though rounded, most likely come from a wandering ship.
 _WANDER_PRIOR_PAST_TWO_LEGS = np.array([0.01, 0.09, 0.2, 0.3, 0.3, 0.1])
 # Sizes of a discrepancy, as a root-mean-square relative error in the tracker's Jacobian.
-_DISCREPANCY = np.append(0, np.geomspace(1e-7, 0.3, 14))
-# What a wandering path leaves is not quite white, and was seen to bring the odds of none this low.
-_PLAINLY_NOT = 1e-6
+_DISCREPANCY = np.append(0, np.geomspace(1e-7, 1, 22))
+# Known trackers on wandering paths were not seen to bring the probability of none this low.
+_PLAINLY_NOT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,13 +101,13 @@ def _wander(fit: Fit, fractions: Array, count: int) -> tuple[Omission, Array]:
     return Omission.of(fit, effect, _WANDER_M, prior), track_derivative(path, fractions) @ walk
 
 
-def discrepancy(fit: Fit) -> Omission | None:
-    """An error in our model of the tracker, if what was taken for its noise plainly is one."""
+def discrepancy(fit: Fit) -> float:
+    """The relative error in our model of the tracker, if its learnt noise plainly is one, or 0."""
     found = [
         e.discrepancy(fit.path, n) for e, n in zip(fit.evidence, fit.noise_models, strict=False)
     ]
     if all(part is None for part in found) or not np.isfinite(fit.covariance_root).all():
-        return None
+        return 0.0
     errors = fit.errors_at(fit.path, fit.values)
     blocks = [
         np.zeros((len(rows), 0))
@@ -117,7 +117,7 @@ def discrepancy(fit: Fit) -> Omission | None:
     ]
     effect = block_diag(*blocks)
     wrong = Omission.of(fit, effect, _DISCREPANCY, np.ones(len(_DISCREPANCY)), noise_is_known=False)
-    return wrong if wrong.shares[0] < _PLAINLY_NOT else None
+    return float(wrong.shares @ _DISCREPANCY) if wrong.shares[0] < _PLAINLY_NOT else 0.0
 
 
 @lru_cache(maxsize=16)

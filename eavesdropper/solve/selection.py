@@ -43,8 +43,11 @@ class Selection:
         return self.fits[0].inflation <= self.search.budget.enough
 
 
-def select(searches: Iterable[Search], turn_time: float | None) -> Selection:
-    """The first tracker that settles the matter or, failing that, the one that comes nearest."""
+def select(searches: Iterable[Search], turn_time: float | None) -> list[Selection]:
+    """The first tracker that settles the matter, with any before it that explain the reports.
+
+    Failing those, it is the one that comes nearest.
+    """
     found: list[Selection] = []
     for place, search in enumerate(searches):
         if search.is_last_resort and any(selection.explains for selection in found):
@@ -55,11 +58,10 @@ def select(searches: Iterable[Search], turn_time: float | None) -> Selection:
         simplest = _simplest_motion(search, turn_in(search.frame, turn_time))
         found.append(replace(simplest, place=place))
         if found[-1].is_settled:
-            return found[-1]
-    return min(
-        found,
-        key=lambda s: (not s.explains, s.is_near_miss, s.fits[0].mismatch if s.fits else np.inf),
-    )
+            break
+    if explaining := [selection for selection in found if selection.explains]:
+        return explaining
+    return [min(found, key=lambda s: s.fits[0].mismatch if s.fits else np.inf)]
 
 
 def turn_in(frame: Frame, turn_time: float | None) -> float | None:

@@ -87,7 +87,7 @@ def ekf(case, model, second_noise, matrix=None, pd=1.0):
 def batches(case, model, second_noise):
     """The Fisher information on growing windows, each at an estimate that is a little off."""
     own, truth = states(case.platform, case.times), states(case.target, case.times)
-    for end in range(len(own) // 2, len(own), len(own) // 16):
+    for end in range(len(own) // 2, len(own), len(own) // 10):
         x, J = truth[end] + case.random(end).normal(0, [200, 200, 0.3, 0.3]), np.zeros((4, 4))
         for time, there in zip(case.times[: end + 1], own, strict=False):
             F = motion_matrices(time - case.times[end], 0)[0]
@@ -110,7 +110,7 @@ def test_an_ekf_gives_away_the_path_and_each_noise(name, motion, found, metres):
 
 
 def test_a_batch_estimators_information_gives_it_away_too():
-    case, (model, noise) = draw(2, times=SHORT), SENSORS["Doppler"]
+    case, (model, noise) = draw(2, times=SHORT[::2]), SENSORS["Doppler"]
     answer = identify(batches(case, model, noise), measurement=model)
     assert (answer.model, answer.tracker_model.kind) == ("two_legs", "batch")
     assert error(answer, case.platform, SHORT) < answer.error_95_m < 1
@@ -140,5 +140,5 @@ def test_too_few_reports_and_a_model_that_is_none_say_so():
     case, (model, noise) = draw(1, times=SHORT[:4]), SENSORS["radar"]
     answer = identify(published(case, ekf(case, model, noise)), measurement=model)
     assert answer.verdict == "unobservable" and "6 or more" in answer.reason
-    with pytest.raises(InputError, match=r"measurement is 'radar'; expected a tracker\.Measure"):
+    with pytest.raises(InputError, match=r"measurement is 'radar'; expected an instance"):
         Eavesdropper(measurement="radar")

@@ -7,8 +7,14 @@ import pytest
 
 import sim
 from eavesdropper import identify
+from eavesdropper.assess.uncertainty import spread_of
+from eavesdropper.factors.filters.increments import increments_of
+from eavesdropper.hints import Hints
+from eavesdropper.solve.selection import select
+from eavesdropper.starts.differencing import IncrementSearch
 from tests import near_misses as near
 from tests import other_trackers as others
+from tests.eavesdropper.factors import updates_of
 from tests.other_trackers import draw, published
 from tests.reference import SHARED, error, needs_shared
 from tracker import read_reports
@@ -70,22 +76,13 @@ def test_a_variant_with_no_model_is_inside_its_radius_or_is_not_identified(track
 
 def test_a_slow_error_that_a_path_could_mimic_widens_the_radius():
     """With the kind given as it is, nothing but the residuals shows that the model is wrong."""
-    from eavesdropper.assess.uncertainty import spread_of
-    from eavesdropper.factors.filters.increments import increments_of
-    from eavesdropper.factors.filters.updates import updates_in
-    from eavesdropper.hints import Hints
-    from eavesdropper.memory import Memory
-    from eavesdropper.solve.selection import select
-    from eavesdropper.starts.differencing import IncrementSearch
 
     def fitted(tracker):
-        case, memory = draw(6, "wandering"), Memory()
-        for report in published(case, tracker(case)):
-            memory.add(report)
-        updates = updates_in(memory, None)
+        case = draw(6, "wandering")
+        updates = updates_of(case, tracker(case))
         search = IncrementSearch(updates, increments_of(updates), Hints(tracker_kind="ekf"))
         with np.errstate(all="ignore"):
-            found = select([search], None)
+            (found,) = select([search], None)
             fit = found.fits[0]
             missed = fit.platform(fit.frame.fraction(case.times)) - case.own @ [1j, 1]
             return found.is_near_miss, np.abs(missed).mean(), spread_of(fit).radius
@@ -114,6 +111,13 @@ def test_scans_that_truly_fall_on_uneven_whole_seconds_keep_their_times():
     case = draw(1, times=np.arange(0, 795, 9.7).round())
     answer = identify(published(case, others.ekf(case)))
     assert error(answer, case.platform, case.times) < answer.error_95_m < 0.01
+
+
+def test_a_batch_estimate_that_is_pushed_ahead_is_not_taken_for_missed_scans():
+    case = draw(4)
+    answer = identify(near.BATCH_NEAR_MISSES["pushed ahead"](case))
+    assert answer.tracker_model.features == ("predicted states",)
+    assert 1 < error(answer, case.platform) < answer.error_95_m < 10
 
 
 def test_states_relative_to_the_sensor_are_named_as_a_cause():

@@ -5,10 +5,11 @@ so they share these too, and a stream has numbers to spare for them.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from eavesdropper.factors.batch.sums import FisherSum, Moments, Windows
+from eavesdropper.factors.batch.sums import Estimator, Moments, Windows, fisher_moments
 from eavesdropper.motion.path import relative_track, track_derivative
 from tracker.geometry import Array
 
@@ -21,13 +22,13 @@ _NOISE_FLOOR = 1e-6
 _WEIGHT_DEVIATION = 0.5
 
 
-class WithPrior(FisherSum):
+class WithPrior(Estimator):
     """A fixed matrix, in the first position and the velocity, is added to every FIM.
 
     Its nine moments are free, each in units of a weak prior's: 10 km and 10 m/s.
     """
 
-    feature = "a prior"
+    unknowns, feature = 9, "a prior"
     assumption = "each matrix is the bearings' FIM at the published state, plus one fixed prior"
 
     def __init__(self, windows: Windows, duration: float) -> None:
@@ -39,10 +40,6 @@ class WithPrior(FisherSum):
         weights = [[a[0] * b[0], (a[0] * b[1] + a[1] * b[0]) / 2, a[1] * b[1]] for a, b in pairs]
         self._by_own = np.kron(np.transpose(weights, (2, 1, 0)), np.eye(3))
 
-    @property
-    def unknowns(self) -> int:
-        return 9
-
     def moments(
         self, path: Array, shifts: Array, own: Array, windows: Windows, derive: bool
     ) -> Moments:
@@ -52,7 +49,28 @@ class WithPrior(FisherSum):
         return found
 
 
-class _PerScan(FisherSum, ABC):
+class Predicted(Estimator):
+    """Each estimate is predicted on by a fixed time, so its scans are that much further back."""
+
+    unknowns, feature, noise_floor = 1, "predicted states", _NOISE_FLOOR
+
+    def lag(self, own: Array) -> float:
+        return float(own[0])
+
+    def moments(
+        self, path: Array, shifts: Array, own: Array, windows: Windows, derive: bool
+    ) -> Moments:
+        def at(lag: float, derive: bool) -> Moments:
+            earlier = replace(windows, times=windows.times - lag)
+            return fisher_moments(path[None], shifts, earlier, derive)
+
+        found = at(own[0], derive)
+        if derive:
+            found.by_own = (at(own[0] + 1e-7, False).values - found.values)[..., None] / 1e-7
+        return found
+
+
+class _PerScan(Estimator, ABC):
     """Each scan has an unknown of unit variance, which changes its terms in every report."""
 
     has_prior = True
@@ -71,10 +89,7 @@ class _PerScan(FisherSum, ABC):
         self.noise_floor = (
             _NOISE_FLOOR if count <= _MOST_UNKNOWNS else 3 / (_MOST_UNKNOWNS * count**0.5)
         )
-
-    @property
-    def unknowns(self) -> int:
-        return len(self._firsts)
+        self.unknowns = len(self._firsts)
 
     def moments(
         self, path: Array, shifts: Array, own: Array, windows: Windows, derive: bool
@@ -118,10 +133,10 @@ class MissedScans(_PerScan):
     feature = "missed scans"
     assumption = "each matrix is the FIM at the published state, with one weight for each scan"
 
-    def sigma(self, s: float, own: Array) -> float:
+    def sigma_ratio(self, own: Array) -> float:
         weights = 1 + _WEIGHT_DEVIATION * own * self._deviations
         # The latest scans are in the fewest reports, and so are the best resolved.
-        return abs(s) / float(np.sqrt(np.quantile(weights[len(weights) // 2 :], 0.7)))
+        return 1 / float(np.sqrt(np.quantile(weights[len(weights) // 2 :], 0.7)))
 
     def _terms(self, d: Array, offset: Array, s: float, hidden: Array) -> Array:
         square = 1 / offset**2

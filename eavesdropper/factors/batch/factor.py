@@ -9,7 +9,7 @@ import numpy as np
 from eavesdropper.factor import Evidence, Reading
 from eavesdropper.factors.batch.moments import COLUMNS, ENTRIES, ROWS, predict_entries
 from eavesdropper.factors.batch.observation import Observation
-from eavesdropper.factors.batch.sums import Estimator, FisherSum, Moments, Windows, fisher_moments
+from eavesdropper.factors.batch.sums import Estimator, Moments, Windows, fisher_moments
 from eavesdropper.motion.path import Frame
 from eavesdropper.result import InferredTracker
 from tracker.geometry import Array, as_complex
@@ -71,7 +71,7 @@ class BatchFactor(Evidence):
         self._state_deviations = np.array([observations[k].state_deviations for k in self._rounded])
         self._state_errors = 4 * len(self._rounded)
 
-        self.estimator = estimator(self) if estimator else FisherSum()
+        self.estimator = estimator(self) if estimator else Estimator()
         self.nuisance_count = self._state_errors + self.estimator.unknowns
         self._with_prior = self.nuisance_count if self.estimator.has_prior else self._state_errors
         entry_count = sum(o.independent_entries for o in observations)
@@ -135,10 +135,8 @@ class BatchFactor(Evidence):
 
     def reading(self, path: Array, nuisance: Array) -> Reading:
         errors = (self.predict(path, nuisance) - self.entries) / self._scales
-        ratio, feature = (
-            self.estimator.sigma(1.0, nuisance[self._state_errors :]),
-            self.estimator.feature,
-        )
+        own, feature = nuisance[self._state_errors :], self.estimator.feature
+        ratio = self.estimator.sigma_ratio(own)
         degrees, features = float(np.degrees(abs(path[-1]) * ratio)), (feature,) if feature else ()
         statements = {
             "one report that contradicts the rest is wrong": self._leaves_one_out,
@@ -151,6 +149,7 @@ class BatchFactor(Evidence):
             tuple(statement for statement, holds in statements.items() if holds),
             misfit=float(np.sqrt(np.mean(errors[self.known] ** 2))),
             alpha_ratio=ratio**-2,
+            clock_doubt=abs(self.estimator.lag(own)) * self.frame.duration,
         )
 
     @cached_property

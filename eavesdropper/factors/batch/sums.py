@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -79,8 +78,8 @@ class Moments:
     by_own: Array | None = None  # in the estimator's own unknowns
 
 
-class Estimator(Protocol):
-    """How a batch estimator makes its matrix.
+class Estimator:
+    """How a batch estimator makes its matrix: here, as the paper's FIM with one alpha for all.
 
     Attributes
     ----------
@@ -91,61 +90,33 @@ class Estimator(Protocol):
     assumption : what its matrices are taken to be
     """
 
-    @property
-    def unknowns(self) -> int: ...
-
-    @property
-    def has_prior(self) -> bool: ...
-
-    @property
-    def noise_floor(self) -> float: ...
-
-    @property
-    def feature(self) -> str | None: ...
-
-    @property
-    def assumption(self) -> str: ...
-
-    def moments(
-        self, path: Array, shifts: Array, own: Array, windows: Windows, derive: bool
-    ) -> Moments:
-        """`shifts` is (reports, 2): each estimate less the reference target, at its two ends."""
-
-    def sigma(self, s: float, own: Array) -> float:
-        """The bearing noise in radians."""
-
-
-class FisherSum:
-    """The paper's FIM at the estimate, with one alpha for all reports."""
-
-    has_prior, noise_floor = False, 0.0
+    unknowns, has_prior, noise_floor = 0, False, 0.0
     feature: str | None = None
     assumption = "each matrix is the bearings' Fisher information at the published estimate"
 
-    @property
-    def unknowns(self) -> int:
-        return 0
-
     def moments(
         self, path: Array, shifts: Array, own: Array, windows: Windows, derive: bool
     ) -> Moments:
+        """`shifts` is (reports, 2): each estimate less the frame's reference, at its two ends."""
         return fisher_moments(path[None], shifts, windows, derive)
 
-    def sigma(self, s: float, own: Array) -> float:
-        return abs(s)
+    def sigma_ratio(self, own: Array) -> float:
+        """The bearing noise over the path's s."""
+        return 1.0
+
+    def lag(self, own: Array) -> float:
+        """How long after its last scan each estimate holds, as a share of the span."""
+        return 0.0
 
 
-class OwnAlphas(FisherSum):
+class OwnAlphas(Estimator):
     """An alpha for each report. The unknowns are the logarithms of each over the anchor's."""
 
     feature = "an alpha for each report"
 
     def __init__(self, reports: int, anchor: int) -> None:
         self._others = np.delete(np.eye(reports), anchor, axis=1)
-
-    @property
-    def unknowns(self) -> int:
-        return self._others.shape[1]
+        self.unknowns = reports - 1
 
     def moments(
         self, path: Array, shifts: Array, own: Array, windows: Windows, derive: bool

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from eavesdropper.factor import Evidence, Reading
 from eavesdropper.factors.filters.increments import Increments
@@ -33,7 +34,7 @@ _NOISE_WINDOW, _NOISE_MARGIN = 41, 1.05
 # Sigma points fitted with the wrong root were off in range by up to this many times their misfit.
 _SIGMA_POINT_BIAS = 10.0
 _STEP = 1e-6
-_DISCREPANCY_MODES = 8
+_DISCREPANCY_MODES, _JITTER_WINDOW = 8, 7
 # Noise that is learnt from a fit's own errors comes out a little low. This brings the radius from
 # about 90% to 95% on Stone Soup's EKF, and a wandering path needs no more.
 _RADIUS_MARGIN = 1.2
@@ -138,17 +139,19 @@ class IncrementFactor(Evidence):
         )
 
     def discrepancy(self, path: Array, noise: Array) -> Array | None:
-        """Errors in size and in angle that change slowly, alone or times the estimate's parallax.
+        """Errors in size and in angle that follow the estimate's jitter, by slow factors.
 
-        A path can mimic any slow error, except in how it follows the jumps of the estimate.
+        A path can mimic a relative error that changes slowly, at the cost of that share of the
+        range. It cannot mimic that error's share of the jitter.
         """
         if self.typical_noise < 10 * self._noise_floor:
             return None
+        jitter = self.shifts - uniform_filter1d(self.shifts, _JITTER_WINDOW, mode="nearest")
+        jitter = (path[-1] * jitter / self._offsets(path))[:, None]
         order = np.arange(_DISCREPANCY_MODES)
         sizes = 1 / np.maximum(order, 1)
         waves = np.cos(np.pi * np.outer(self.fractions, order)) * sizes / np.linalg.norm(sizes)
-        parallax = (path[-1] * self.shifts / self._offsets(path))[:, None]
-        waves = np.hstack([waves, waves * parallax.real, waves * parallax.imag])
+        waves = np.hstack([waves * jitter.real, waves * jitter.imag])
         rows = np.einsum("np,pq,nm->npqm", noise, np.eye(noise.shape[1]), waves)
         return rows.reshape(noise.size, -1)
 

@@ -9,6 +9,7 @@ from eavesdropper.factors.batch.departures import (
     MOST_SCANS,
     MissedScans,
     ObservedHessian,
+    Predicted,
     WithPrior,
 )
 from eavesdropper.factors.batch.factor import BatchFactor
@@ -148,7 +149,8 @@ class BatchSearch(_OfBatches):
         if batch.reports < _FEWEST_FOR_DEPARTURES or not batch.has_parallax:
             return
         estimators: list[Callable[[BatchFactor], Estimator]] = [
-            lambda model: WithPrior(model.windows, model.frame.duration)
+            lambda model: WithPrior(model.windows, model.frame.duration),
+            lambda _: Predicted(),
         ]
         if len(self.frame.scans) <= MOST_SCANS:
             estimators += [lambda m: MissedScans(m.windows), lambda m: ObservedHessian(m.windows)]
