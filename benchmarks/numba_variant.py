@@ -3,7 +3,9 @@
 It prints the CPU seconds of each piece of work: the first time, and then at best.
 """
 
+import cProfile
 import json
+import pstats
 import sys
 import time
 
@@ -31,6 +33,7 @@ from common import standard_scans  # noqa: E402
 
 from eavesdropper import identify  # noqa: E402
 from tracker import Sensor, filter_scans, ml_pda  # noqa: E402
+from tracker.compiled import _KERNELS  # noqa: E402
 
 cluttered, clean = Sensor(1, 0.7, 0.1), Sensor(1)
 target, clutter = (standard_scans(seed, cluttered, target=t)[0] for t in (True, False))
@@ -51,4 +54,10 @@ for name, job in work.items():
         job()
         taken.append(time.process_time() - began)
     seconds[name] = taken[0], min(taken[1:])
+# Most of that last job is not compiled, so its kernels are also timed alone.
+profile = cProfile.Profile(time.process_time)
+profile.runcall(identify, updates)
+calls = pstats.Stats(profile).stats.items()
+names = {kernel.__name__ for kernel in _KERNELS}
+seconds["its kernels alone"] = 0, sum(times[2] for (*_, name), times in calls if name in names)
 print(json.dumps(seconds))

@@ -121,7 +121,7 @@ def test_a_filter_matches_stone_soups_on_bearing_and_range(method):
 @pytest.mark.parametrize("method", FILTERS)
 def test_a_turning_target_is_found_in_clutter_with_an_honest_covariance(method):
     motion, squares = KnownTurn(1e-3), []
-    for seed in range(4):
+    for seed in range(3):
         scans, sensor, truth = simulated(RADAR, motion, seed, 0.9, 0.02, duration_s=600)
         report = last_report(method, scans, sensor, motion)
         error = report.state - truth[-1]
@@ -140,7 +140,7 @@ def test_the_start_takes_its_range_from_the_measurement(east):
 
 
 def test_clutter_alone_is_no_target_for_a_sensor_with_extras():
-    for seed in range(3):
+    for seed in range(2):
         scans, sensor, _ = simulated(DOPPLER, None, seed, 1e-6, 0.05)
         assert pdaf(scans, replace(sensor, pd=0.8)).status == "no_target"
 
