@@ -12,12 +12,11 @@ from tracker.errors import printable
 
 
 def complain(kind: str, message: object) -> None:
-    # Help needs no progress bar, so this module loads tqdm only where it is used.
-    from tqdm import tqdm
-
+    # tqdm writes around any bar on show. If it has not been loaded, there is none.
+    write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print
     # Results are still wanted when nobody reads the complaints.
     with suppress(OSError):
-        tqdm.write(f"backbearing: {kind}: {printable(str(message))}", file=sys.stderr)
+        write(f"backbearing: {kind}: {printable(str(message))}", file=sys.stderr)
 
 
 class Warnings(logging.Handler):
