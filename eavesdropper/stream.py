@@ -9,7 +9,7 @@ from eavesdropper.factors.filters.updates import updates_in
 from eavesdropper.hints import METHODS, Bounds, Hints
 from eavesdropper.memory import Memory
 from eavesdropper.result import Identification
-from eavesdropper.starts.order import is_of_bearings, searches
+from eavesdropper.starts.order import is_of_bearings
 from eavesdropper.track import Solution, solve
 from tracker.errors import InputError, quoted
 from tracker.files.report_files import each_report
@@ -134,12 +134,7 @@ class Eavesdropper:
 
                 known.answer = solve_as_the_paper(blank, memory, hints, self._progress)
             else:
-                earlier = known.solution
-                was_batch = bool(
-                    earlier and earlier.is_decisive and earlier.selection.search.needs_a_turn
-                )
-                order = partial(searches, memory, table, hints, was_batch)
-                known.solution = solve(blank, order, hints, earlier)
+                known.solution = solve(blank, memory, table, hints, known.solution)
                 known.answer = known.solution.answer
             if known.answer.verdict != "identified" and is_of_bearings(hints):
                 lines = lines_of_sight(table())

@@ -1,18 +1,23 @@
 """One track's answer, which carries its work forward from one report to the next."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from eavesdropper.assess.family import candidate
 from eavesdropper.assess.verdict import answer_from
+from eavesdropper.factors.filters.updates import Updates
 from eavesdropper.hints import Hints
-from eavesdropper.memory import MOST_KEPT
+from eavesdropper.memory import MOST_KEPT, Memory
 from eavesdropper.result import Identification
+from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.resuming import resumed
 from eavesdropper.solve.search import Search
 from eavesdropper.solve.selection import Selection, select
+from eavesdropper.starts.order import searches
 
 # Within this share of the range, and with three reports to test it, no blind search was seen to
 # find a rival.
@@ -23,61 +28,64 @@ _GROWTH = 1.25
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An answer, its fits, and how many reports there were at the last blind search."""
+    """An answer, and the little that the next one needs in order to start from it.
+
+    Attributes
+    ----------
+    fits : those that explain the reports
+    search, place : the kind of search that found them, and its place in the order
+    good_until : the number of reports at which a blind search is due
+    is_decisive : whether it is a fit of at most two legs, so sharp that it can have no rival
+    """
 
     answer: Identification
-    selection: Selection
-    searched_at: int
+    fits: list[Fit]
+    search: type[Search]
+    place: int
+    good_until: float
+    is_decisive: bool
 
-    @property
-    def is_decisive(self) -> bool:
-        """Whether the answer is a fit of at most two legs, so sharp that it can have no rival."""
-        if self.answer.error_95_m is None:
-            return False
-        fit = self.selection.fits[0]
-        return (
-            fit.motion.legs in (1, 2)
-            and fit.reports > 2
-            and np.array_equal(candidate(fit).waypoints, np.asarray(self.answer.waypoints))
-            and self.answer.error_95_m < _DECISIVE_RADIUS * fit.mean_range
+    @classmethod
+    def of(cls, found: Selection, blank: Identification, hints: Hints) -> "Solution":
+        answer, fits = answer_from(found, blank, hints), found.fits if found.explains else []
+        # One more batch estimate can change everything, where one more update cannot.
+        is_brief = found.obstacle or (found.search.needs_a_turn and blank.reports <= MOST_KEPT)
+        is_decisive = (
+            answer.error_95_m is not None
+            and fits[0].motion.legs in (1, 2)
+            and fits[0].reports > 2
+            and np.array_equal(candidate(fits[0]).waypoints, np.asarray(answer.waypoints))
+            and answer.error_95_m < _DECISIVE_RADIUS * fits[0].mean_range
         )
-
-    def is_recent(self, reports: int) -> bool:
-        """One more batch estimate can change everything, where one more update cannot."""
-        is_short_batch = self.selection.search.needs_a_turn and reports <= MOST_KEPT
-        return reports < _GROWTH * self.searched_at and not is_short_batch
+        # A copy has none of the Jacobians that a fit has worked out.
+        kept = [replace(fit) for fit in fits if is_decisive or not is_brief]
+        good_until = 0 if is_brief else _GROWTH * blank.reports
+        return cls(answer, kept, type(found.search), found.place, good_until, is_decisive)
 
 
 # Trial tracks pass through the target and overflow as a matter of course; fits reject them.
 @np.errstate(all="ignore")
 def solve(
     blank: Identification,
-    searches: Callable[[], Iterable[Search]],
+    memory: Memory,
+    table: Callable[[], Updates],
     hints: Hints,
-    earlier: Solution | None = None,
+    earlier: Solution | None,
 ) -> Solution:
     """From the solution for fewer of these reports where that serves, and otherwise blind."""
-    if earlier and not earlier.selection.obstacle:
-        is_recent = earlier.is_recent(blank.reports)
-        if is_recent and not earlier.selection.explains:
+    was_batch = bool(earlier and earlier.is_decisive and earlier.search.needs_a_turn)
+    order = partial(searches, memory, table, hints, was_batch)
+    if earlier and ((is_recent := blank.reports < earlier.good_until) or earlier.is_decisive):
+        if not earlier.fits:
             # What no model explains, none will explain once a few more reports are added.
             return replace(earlier, answer=replace(earlier.answer, reports=blank.reports))
-        if (is_recent or earlier.is_decisive) and (
-            found := resumed(earlier.selection, searches(), hints.turn_time)
+        search = next(islice(order(), earlier.place, None), None)
+        if type(search) is earlier.search and (
+            found := resumed(earlier.fits, search, hints.turn_time)
         ):
-            later = Solution(answer_from(found, blank, hints), found, earlier.searched_at)
+            later = Solution.of(found, blank, hints)
             if later.is_decisive or (is_recent and later.answer.verdict == earlier.answer.verdict):
-                return later
-    solutions = [
-        Solution(answer_from(found, blank, hints), found, blank.reports)
-        for found in select(searches(), hints.turn_time)
-    ]
-    return min(solutions, key=_merit)
-
-
-def _merit(solution: Solution) -> tuple[bool, float, float]:
-    """A near miss's radius allows for its error, so it may stand against a looser model's."""
-    found = solution.selection
-    is_loose = found.fits and found.fits[0].inflation > found.search.budget.enough
-    nearness = found.fits[0].mismatch if found.fits else np.inf
-    return bool(is_loose), solution.answer.error_95_m or np.inf, nearness
+                return replace(later, place=earlier.place, good_until=earlier.good_until)
+    # A near miss's radius allows for its error, so it may stand against another model's.
+    solutions = [Solution.of(found, blank, hints) for found in select(order(), hints.turn_time)]
+    return min(solutions, key=lambda solution: solution.answer.error_95_m or np.inf)

@@ -1,8 +1,7 @@
 """Carrying the fits to a track's earlier reports forward, in place of a blind search."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -18,20 +17,15 @@ from eavesdropper.solve.selection import Selection, turn_in
 from eavesdropper.solve.two_legs import in_frame, ranked
 
 
-def resumed(
-    earlier: Selection, searches: Iterable[Search], turn_time: float | None
-) -> Selection | None:
+def resumed(earlier: Sequence[Fit], search: Search, turn_time: float | None) -> Selection | None:
     """The same tracker and motion on the reports that there are now, if they still explain them."""
-    search = next(islice(searches, earlier.place, None), None)
-    if search is None or type(search) is not type(earlier.search) or search.obstacle():
-        return None
-    if not (factors := search.factors_like(earlier.fits[0])):
+    if search.obstacle() or not (factors := search.factors_like(earlier[0])):
         return None
     turn = turn_in(search.frame, turn_time)
-    if (turn is None) != (earlier.turn is None):
+    if (turn is None) != (turn_in(earlier[0].frame, turn_time) is None):
         return None
-    fits = [found for fit in earlier.fits if (found := _carried(fit, factors, search))]
-    return replace(earlier, search=search, fits=ranked(fits), turn=turn) if fits else None
+    fits = [found for fit in earlier if (found := _carried(fit, factors, search))]
+    return Selection(search, ranked(fits), True, turn) if fits else None
 
 
 def _carried(earlier: Fit, factors: Factors, search: Search) -> Fit | None:

@@ -36,15 +36,13 @@ class Selection:
         return self.explains and bool(discrepancy(self.fits[0]))
 
     @property
-    def is_settled(self) -> bool:
-        """Whether no other tracker could do better."""
-        if not self.explains or self.is_near_miss:
-            return False
-        return self.fits[0].inflation <= self.search.budget.enough
+    def is_loose(self) -> bool:
+        """Whether another tracker might explain the reports more closely."""
+        return not self.explains or self.fits[0].inflation > self.search.budget.enough
 
 
 def select(searches: Iterable[Search], turn_time: float | None) -> list[Selection]:
-    """The first tracker that settles the matter, with any before it that explain the reports.
+    """The first tracker that settles the matter, with any near misses before it.
 
     Failing those, it is the one that comes nearest.
     """
@@ -57,11 +55,10 @@ def select(searches: Iterable[Search], turn_time: float | None) -> list[Selectio
             continue
         simplest = _simplest_motion(search, turn_in(search.frame, turn_time))
         found.append(replace(simplest, place=place))
-        if found[-1].is_settled:
+        if not (found[-1].is_loose or found[-1].is_near_miss):
             break
-    if explaining := [selection for selection in found if selection.explains]:
-        return explaining
-    return [min(found, key=lambda s: s.fits[0].mismatch if s.fits else np.inf)]
+    found.sort(key=lambda s: (not s.explains, s.is_loose, s.fits[0].mismatch if s.fits else np.inf))
+    return [found[0], *(s for s in found[1:] if s.explains and not s.is_loose)]
 
 
 def turn_in(frame: Frame, turn_time: float | None) -> float | None:
