@@ -18,6 +18,7 @@ from eavesdropper.solve.resuming import resumed
 from eavesdropper.solve.search import Search
 from eavesdropper.solve.selection import Selection, select
 from eavesdropper.starts.order import searches
+from tracker.geometry import length
 
 # Within this share of the range, and with three reports to test it, no blind search was seen to
 # find a rival.
@@ -86,6 +87,15 @@ def solve(
             later = Solution.of(found, blank, hints)
             if later.is_decisive or (is_recent and later.answer.verdict == earlier.answer.verdict):
                 return replace(later, place=earlier.place, good_until=earlier.good_until)
-    # A near miss's radius allows for its error, so it may stand against another model's.
     solutions = [Solution.of(found, blank, hints) for found in select(order(), hints.turn_time)]
-    return min(solutions, key=lambda solution: solution.answer.error_95_m or np.inf)
+    # The sharpest answer stands, unless one from a later search, which assumes less, refutes it.
+    last = max(solutions, key=lambda solution: solution.place).answer
+    standing = [solution for solution in solutions if not _disagree(solution.answer, last)]
+    return min(standing, key=lambda solution: solution.answer.error_95_m or np.inf)
+
+
+def _disagree(one: Identification, other: Identification) -> bool:
+    if one.band is None or other.band is None:
+        return False
+    apart = length(one.positions(one.band[:, 0]) - other.positions(one.band[:, 0])).mean()
+    return bool(apart > np.hypot(one.error_95_m or 0, other.error_95_m or 0))

@@ -42,7 +42,7 @@ class Selection:
 
 
 def select(searches: Iterable[Search], turn_time: float | None) -> list[Selection]:
-    """The first tracker that settles the matter, with any near misses before it.
+    """The first tracker that settles the matter, with any near miss before it or check after it.
 
     Failing those, it is the one that comes nearest.
     """
@@ -55,7 +55,8 @@ def select(searches: Iterable[Search], turn_time: float | None) -> list[Selectio
             continue
         simplest = _simplest_motion(search, turn_in(search.frame, turn_time))
         found.append(replace(simplest, place=place))
-        if not (found[-1].is_loose or found[-1].is_near_miss):
+        needs_check = search.is_checked_by_next and simplest.fits and simplest.fits[0].inflation
+        if not (needs_check or all(s.is_loose or s.is_near_miss for s in found)):
             break
     found.sort(key=lambda s: (not s.explains, s.is_loose, s.fits[0].mismatch if s.fits else np.inf))
     return [found[0], *(s for s in found[1:] if s.explains and not s.is_loose)]

@@ -71,7 +71,9 @@ def searches(
             return
     yield from _batch(memory)
     if kept[-1].kind == "covariance":
-        yield ReplaySearch(table(), hints, is_last_resort=True)
+        replay = ReplaySearch(table(), hints)
+        replay.is_last_resort = True
+        yield replay
 
 
 def is_of_bearings(hints: Hints) -> bool:
@@ -102,12 +104,15 @@ def _recursive(updates: Updates, increments: Increments | None, hints: Hints) ->
         yield (first := IncrementSearch(updates, increments, hints))
         may_weigh &= increments.bear_out(0.0) and not first.has_tried_lines
     lines = (increments or lines_of(updates)) if may_weigh else None
-    later: list[Search] = [ReplaySearch(updates, hints, is_last_resort=False)]
-    if lines:
-        # Rounded lines say less than a replay does, where there is one that fits.
-        is_sharp = bool(increments) or np.median(lines.deviations[:, 1]) < _SHARP_LINES
-        later.insert(0 if is_sharp else 1, LineSearch(updates, lines, hints))
-    yield from later
+    replay = ReplaySearch(updates, hints)
+    if not lines:
+        yield replay
+    elif increments or np.median(lines.deviations[:, 1]) < _SHARP_LINES:
+        yield from (LineSearch(updates, lines, hints), replay)
+    else:
+        # Rounded lines say less than a replay does, but they take less for granted.
+        replay.is_checked_by_next = True
+        yield from (replay, LineSearch(updates, lines, hints))
 
 
 def _is_sent_as_a_filter_sends(memory: Memory) -> bool:

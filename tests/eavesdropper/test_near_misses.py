@@ -48,6 +48,19 @@ def test_an_everyday_variant_is_named_and_invents_no_legs(tracker, kind, feature
     assert error(answer, case.platform, SHORT[1:]) < min(answer.error_95_m, 0.1)
 
 
+@pytest.mark.parametrize(
+    ("seed", "motion", "sent"),
+    [
+        (5054, "two legs", {"part": "ellipse", "round_state": True}),
+        (5056, "wandering", {"digits": 6}),
+    ],
+)
+def test_a_noise_that_drifts_is_not_taken_for_a_wander(seed, motion, sent):
+    case = draw(seed, motion)
+    answer = identify(published(case, near.drifting_noise(case), **sent))
+    assert error(answer, case.platform) < min(1.5 * answer.error_95_m, 400)
+
+
 def test_the_radius_holds_whichever_time_a_prior_is_stamped_with():
     case = draw(2, times=SHORT)
     early = [replace(r, times=r.times - 8) for r in published(case, near.priors(case))]

@@ -38,10 +38,11 @@ _FEWEST_UPDATES, _FEWEST_STATES = 6, 20
 _ROUNDS, _ROUNDS_FOR_STATES = 3, 6
 # A sigma-point filter departs from an EKF by a thousand times this or more.
 _PRECISE = 1e-5
-# A grown path whose mean square error is past this is no filter's: theirs were under half of it,
-# and a particle filter's over. One that beats two legs by this much chi-square wanders, since on a
-# two-leg platform its few knots do worse.
-_WILD, _WANDER = 0.45, 10.0
+# A grown path that misses by this many thresholds is no filter's. One that beats two legs by this
+# much chi-square wanders: on a two-leg platform its few knots do worse.
+_WILD, _WANDER = 3.0, 10.0
+# The mean square error of a known filter's grown path is seldom past this, as a foreign one's is.
+_FAR = 0.45
 # No replay came near increments that were this far from rank one.
 _FOREIGN = 0.2
 # A free path that misses by more than this was not seen to lead to legs that fit.
@@ -58,8 +59,8 @@ _CHI_SQUARE = attrgetter("chi_square")
 class ReplaySearch(Search):
     budget = Budget(knots=41, enough=3e-3)
 
-    def __init__(self, updates: Updates, hints: Hints, is_last_resort: bool) -> None:
-        self.updates, self.hints, self.is_last_resort = updates, hints, is_last_resort
+    def __init__(self, updates: Updates, hints: Hints) -> None:
+        self.updates, self.hints = updates, hints
         self._has_states_alone = not (updates.has_covariance or updates.has_ellipse)
         if len(updates) > 1:
             self.frame = updates.frame
@@ -99,12 +100,9 @@ class ReplaySearch(Search):
             self.budget = replace(self.budget, constant_turns=0)
         for rough in islice(self._valleys(turn), _VALLEYS_IF_LATE if self._is_late else None):
             start = replace(rough, inflation=INFLATIONS[0])
-            if min(map(_CHI_SQUARE, self._grown)) < rough.chi_square - _WANDER:
-                # A PDAF's weights or a tracker's noise would make up for the wander.
-                self._wanders = True
-                found.append(at_likeliest_inflation(as_kind(start, self._kinds()[0])))
-            else:
-                found.append(self._in_valley(start))
+            wanders = min(map(_CHI_SQUARE, self._grown)) < rough.chi_square - _WANDER
+            self._wanders |= wanders
+            found.append(self._in_valley(start, is_hopeful=not (wanders or _is_far(rough))))
             if found[-1].explains or (self._is_late and _is_left_to_weights(found[-1])):
                 break
         found = sorted((fit for fit in found if np.isfinite(fit.chi_square)), key=deviance)
@@ -112,7 +110,8 @@ class ReplaySearch(Search):
 
     def free_path(self, misses: list[Fit]) -> tuple[Fit, bool]:
         """From the best grown path. The kind of filter is chosen afresh on the way down."""
-        if self._is_late and not self._may_wander(misses[0]):
+        is_far = all(map(_is_far, self._grown)) and not misses[0].inflation < INFLATIONS[1]
+        if is_far or (self._is_late and not self._may_wander(misses[0])):
             return misses[0], False
         kinds = self._kinds()
         grown = as_kind(min(self._grown, key=_CHI_SQUARE), kinds[0])
@@ -176,7 +175,7 @@ class ReplaySearch(Search):
         tried: list[Fit] = []
         rounds = (_ROUNDS_FOR_STATES if self._has_states_alone else _ROUNDS) - self._is_late
         for later in range(rounds):
-            grown = [f for f in islice(next(sources), 2) if np.mean(f.residuals**2) < _WILD]
+            grown = [f for f in islice(next(sources), 2) if f.chi_square < _WILD * f.threshold]
             self._grown += grown
             for fit in sorted((as_two_legs(free, turn) for free in grown), key=_CHI_SQUARE):
                 if not fit.chi_square < 1.1 * min(map(_CHI_SQUARE, tried), default=np.inf):
@@ -188,9 +187,18 @@ class ReplaySearch(Search):
                     # Fresh guesses have led to the same valley, and more would too.
                     return
 
-    def _in_valley(self, start: Fit) -> Fit:
+    def _in_valley(self, start: Fit, is_hopeful: bool) -> Fit:
         """The likeliest two-leg fit of any kind."""
         kinds = self._kinds()
+        if not is_hopeful:
+            # Only a fit to the last digit is believed. A noise that drifts looks like a wander.
+            fits = (
+                at_likeliest_inflation(as_kind(start, k))
+                for k in kinds
+                if k == kinds[0] or k.weighs
+            )
+            first = next(fits)
+            return first if first.explains else next((fit for fit in fits if fit.explains), first)
         first = self._on_two_legs(as_kind(start, kinds[0]))
         to_beat = self._deviances.get(kinds[0], np.inf) - 2 * CLEARLY_BETTER
         if self._is_late and not (first.explains or deviance(first) <= to_beat):
@@ -253,6 +261,10 @@ def _is_late_and_sparse(updates: Updates) -> bool:
     """Whether most scans are unpublished, and the filter had settled by its first report."""
     gaps = np.diff(updates.index)
     return bool(len(gaps) and np.median(gaps) > 1 and updates.index[0] > _SETTLED * gaps.max())
+
+
+def _is_far(fit: Fit) -> bool:
+    return not np.mean(fit.residuals**2) < _FAR
 
 
 def _settle(fit: Fit) -> Fit:
