@@ -12,10 +12,10 @@ from tests.reference import TARGET
 from tracker import SearchBounds, Sensor, log_likelihood_ratio, ml_pda
 from tracker.geometry import as_complex
 from tracker.mlpda.search import vectors as v
-from tracker.mlpda.search.climb import climb, climb_table
+from tracker.mlpda.search.climb import climb
 from tracker.mlpda.search.grid import Grid
 from tracker.mlpda.search.lines import clamp, rough_bearings
-from tracker.mlpda.search.objective import pooled_of, tabulated_ratio
+from tracker.mlpda.search.objective import likelihood_of, pooled_of, tabulated_ratio
 from tracker.mlpda.search.space import to_polar, to_state
 from tracker.mlpda.search.tables import SEGMENTS, segment_table, slot_table
 from tracker.models.likelihood import log_weights
@@ -62,7 +62,7 @@ def test_a_grid_tracks_score_is_its_likelihood_at_the_tables_noise():
     pooled, grid = table_of(scans, 192, wide.sigma), Grid(scans, far)
     table = segment_table(pooled)
     sweep = grid.sweep(table)
-    (best,) = grid.peaks(sweep, table, 1)
+    (best,) = grid.peaks(sweep, 1)
     # A segment's level lines, over all bearings, hold each of its rows once.
     unit = pooled.rows.sum() / table[:, table.shape[1] // 2, :192].sum(dtype=float)
     expected = log_likelihood_ratio(to_state(best, scans), scans, wide) - len(scans) * np.log(0.3)
@@ -99,10 +99,12 @@ def test_the_tabulated_ratio_and_its_gradient_follow_the_exact_one(period, monke
 def test_a_climb_on_the_table_ends_near_the_exact_peak():
     scans = reference.scans(SENSOR)
     start = to_polar(TRUTH, scans)[None] + np.radians([1.5, -1.5, 0, 0])
-    _, (peak,) = climb(start, scans, BOUNDS, log_weights(scans, SENSOR), 0.3, SENSOR.sigma, 1e-6)
+    exact = likelihood_of(scans, log_weights(scans, SENSOR), 0.3, SENSOR.sigma)
+    tabulated = exact._replace(pooled=pooled_of(scans, table_of(scans, 720)))
+    _, (peak,) = climb(start, exact, BOUNDS, 1e-6)
     before, after = (
         log_likelihood_ratio(to_state(track[0], scans), scans, SENSOR)
-        for track in (start, climb_table(start, scans, BOUNDS, table_of(scans, 720), 0.01))
+        for track in (start, climb(start, tabulated, BOUNDS, 0.01)[0])
     )
     assert before < peak - 10 and after > peak - 0.5
 

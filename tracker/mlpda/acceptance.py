@@ -6,7 +6,6 @@ number of independent tracks in the search. docs/tracker.md has the formula and 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,43 +63,20 @@ def threshold(
     sigma: float,
     probability: float,
     crowding: float = CROWDING,
+    of_places: bool = False,
 ) -> Threshold:
-    """The level that the best track on pure clutter exceeds with the given probability."""
-    peaks = -math.log1p(-probability)
-    reached = _FOUR_BEARING_METRIC * volumes[1] / (1 + crowding * math.sqrt(peaks))
+    """The level that the best track on pure clutter exceeds with the given probability.
 
-    def tracks(per_radian: Array) -> Array:
-        return 1 + (_THREE_BEARING_METRIC * volumes[0] + reached * per_radian) * per_radian**3
-
-    return _level(statistics, scan_count, sigma, peaks, tracks)
-
-
-def threshold_for_places(
-    statistics: ScanStatistics,
-    scan_count: int,
-    volumes: tuple[float, float],
-    sigma: float,
-    probability: float,
-) -> Threshold:
-    """The same for a search over places, with its volumes in two dimensions and in four.
-
-    Even where range is unobservable there is a circle of bearings to choose from.
+    The search's `volumes` are in three dimensions and in four, or in two and four if it is over
+    places. With k independent tracks in a radian, a volume V in d dimensions holds V k^d.
     """
-
-    def tracks(per_radian: Array) -> Array:
-        return 1 + 2 * np.pi * per_radian + volumes[0] * per_radian**2 + volumes[1] * per_radian**4
-
-    return _level(statistics, scan_count, sigma, -math.log1p(-probability), tracks)
-
-
-def _level(
-    statistics: ScanStatistics,
-    scan_count: int,
-    sigma: float,
-    peaks: float,
-    tracks: Callable[[Array], Array],
-) -> Threshold:
-    """The level that this many peaks pass, given the independent tracks for those in a radian."""
+    peaks = -math.log1p(-probability)
+    if of_places:
+        # Even where range is unobservable there is a circle of bearings to choose from.
+        by_dimension = [1, 2 * np.pi, volumes[0], 0, volumes[1]]
+    else:
+        reached = _FOUR_BEARING_METRIC * volumes[1] / (1 + crowding * math.sqrt(peaks))
+        by_dimension = [1, 0, 0, _THREE_BEARING_METRIC * volumes[0], reached]
     tilt, log_moment, mean, variance, slope_variance = statistics.tilted
     levels = scan_count * mean
     height = tilt * np.sqrt(scan_count * variance)
@@ -108,7 +84,7 @@ def _level(
     log_tail = scan_count * log_moment - tilt * levels
     log_tail -= np.log(math.sqrt(np.pi / 2) * (height + np.sqrt(height**2 + 8 / np.pi)))
     per_radian = tilt * np.sqrt(scan_count * slope_variance / (2 * np.pi)) / sigma
-    excess = log_tail + np.log(tracks(per_radian)) - math.log(peaks)
+    excess = log_tail + np.log(np.polyval(by_dimension[::-1], per_radian) / peaks)
 
     last = int(np.flatnonzero(excess > 0).max(initial=0))
     if last == len(tilt) - 1:

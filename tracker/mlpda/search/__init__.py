@@ -11,7 +11,6 @@ them changes which peaks of clutter are found, so it calls for `benchmarks/fit_t
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +18,9 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.geometry import TWO_PI, Array
 from tracker.mlpda.acceptance import is_close_pass, threshold
-from tracker.mlpda.search.climb import climb, climb_table
+from tracker.mlpda.search.climb import climb
 from tracker.mlpda.search.grid import Grid, Sweep
+from tracker.mlpda.search.objective import Likelihood, likelihood_of, pooled_of
 from tracker.mlpda.search.space import SearchBounds, to_polar, to_state
 from tracker.mlpda.search.tables import LANES, SlotTable, segment_table, slot_table
 from tracker.models.likelihood import log_weights, uses_amplitudes, weakest_fifth
@@ -38,8 +38,8 @@ _MIDDLE_BIN = 1.9
 _AFFORDABLE_BINS = 192
 # Peaks climbed from each grid: few where a target stands out, many where it is among clutter's.
 _COARSE_PEAKS, _NEARBY_PEAKS, _MIDDLE_PEAKS = 10, 6, 400
-# The share of the middle grid's peaks that go on to the fine table, and how many go on from there.
-_PROMOTED, _FINALISTS = 0.25, 12
+# How many of the middle grid's peaks go on to the fine table, and how many go on from there.
+_PROMOTED, _FINALISTS = 100, 12
 # Peaks of the coarse grid that are climbed again after a partial match.
 _WIDE_PEAKS = 60
 # What a close pass's first and last range are multiplied by, to start again from.
@@ -79,33 +79,30 @@ def maximise(
 ) -> Maximum:
     """Find the most likely target. A `hint` competes with the grid's tracks and replaces none."""
     search = _Search(scans, sensor, bounds)
-    grid = search.grid
-    fine_bins = _bins_of(sensor.sigma)
-    coarse = search.survey(min(_COARSE_BINS, fine_bins))
-    search.refine_coarse(coarse)
+    fine_bins = search.fine_bins
+    coarse = search.start(min(_COARSE_BINS, fine_bins))
     if hint is not None:
         search.refine(to_polar(hint, scans)[None], TWO_PI / fine_bins)
     statistics = statistics_of(sensor, uses_amplitudes(scans, sensor))
-    volumes = coarse.sweep.volumes(sensor.sector)
+    volumes = coarse.volumes(sensor.sector)
     acceptance = threshold(statistics, len(scans), volumes, sensor.sigma, false_track_probability)
 
-    if (
-        search.best_value > acceptance.level + _CLEAR / acceptance.decay
-        and search.holds_throughout()
-    ):
-        nearby = search.survey(fine_bins, grid.node_of(search.best), _NEARBY)
-        search.refine(search.peaks(nearby, _NEARBY_PEAKS), nearby.sweep.bin_width)
+    is_clear = search.best_value > acceptance.level + _CLEAR / acceptance.decay
+    if is_clear and search.holds_throughout():
+        nearby = search.sweep(fine_bins, search.grid.node_of(search.best), _NEARBY)
+        search.refine(search.grid.peaks(nearby, _NEARBY_PEAKS), TWO_PI / fine_bins)
     else:
         bins = max(_bins_of(_MIDDLE_BIN * sensor.sigma), min(fine_bins, _AFFORDABLE_BINS))
-        search.sift(search.survey(bins) if bins > coarse.pooled.bins else coarse, fine_bins)
+        middle = search.sweep(bins) if bins > coarse.bins else coarse
+        search.finish(search.climbed_peaks(middle, _MIDDLE_PEAKS)[:_PROMOTED])
         if search.best_value > acceptance.level and not search.holds_throughout():
             # A partial match: the rest of the track may be within reach of a much wider noise.
-            starts = np.vstack([search.best, search.peaks(coarse, _WIDE_PEAKS)])
+            starts = np.vstack([search.best, search.grid.peaks(coarse, _WIDE_PEAKS)])
             for inflated_sigma in _WIDE_SIGMAS:
                 search.refine(starts, inflated_sigma)
     require_track(search.best_value, bounds)
     if search.is_close_pass() and search.best_value > acceptance.level_for(close_pass=True):
-        search.vary_ranges(coarse.pooled, fine_bins)
+        search.vary_ranges(coarse.bins)
     # Without clutter no threshold is applied.
     level = acceptance.level_for(sensor.clutter_per_deg > 0 and search.is_close_pass())
     return Maximum(to_state(search.best, scans), search.best_value, level, volumes)
@@ -114,11 +111,10 @@ def maximise(
 def glance(scans: Scans, sensor: Sensor, bounds: SearchBounds) -> Maximum:
     """The best track from the coarse grid alone, with no threshold."""
     search = _Search(scans, sensor, bounds)
-    coarse = search.survey(_COARSE_BINS)
-    search.refine_coarse(coarse)
+    coarse = search.start(_COARSE_BINS)
     require_track(search.best_value, bounds)
     state = to_state(search.best, scans)
-    return Maximum(state, search.best_value, np.inf, coarse.sweep.volumes(sensor.sector))
+    return Maximum(state, search.best_value, np.inf, coarse.volumes(sensor.sector))
 
 
 def require_track(best_value: float, bounds: SearchBounds) -> None:
@@ -135,38 +131,40 @@ def _bins_of(width: float) -> int:
     return min(max(per_centre * round(TWO_PI / width / per_centre), _FEWEST_BINS), _MOST_BINS)
 
 
-@dataclass(frozen=True, eq=False)
-class _Survey:
-    """One grid's scores, and the tables that they came from."""
-
-    pooled: SlotTable
-    table: Array
-    sweep: Sweep
-
-
 class _Search:
     """One window's likelihood at any noise, and the best track so far."""
 
     def __init__(self, scans: Scans, sensor: Sensor, bounds: SearchBounds) -> None:
         self.scans, self.sensor, self.bounds = scans, sensor, bounds
-        self.grid = Grid(scans, bounds)
-        self.log_weights = log_weights(scans, sensor)
-        self.soft_log_weights = np.minimum(self.log_weights, _LARGEST_SOFT_LOG_WEIGHT)
+        self.grid, self.fine_bins = Grid(scans, bounds), _bins_of(sensor.sigma)
+        weights = log_weights(scans, sensor)
+        self.exact = likelihood_of(scans, weights, sensor.miss, sensor.sigma)
+        self.soft_log_weights = np.minimum(weights, _LARGEST_SOFT_LOG_WEIGHT)
         self.soft_miss = max(sensor.miss, _LEAST_SOFT_MISS)
+        self.tables: dict[int, SlotTable] = {}
         self.best, self.best_value = np.ones(4), -np.inf
 
-    def pooled(self, bins: int) -> SlotTable:
-        inflated_sigma = math.hypot(self.sensor.sigma, _GRID_ERROR_BINS * TWO_PI / bins)
-        weights = np.exp(self.soft_log_weights)
-        return slot_table(self.scans, weights, self.soft_miss, inflated_sigma, bins)
+    def table(self, bins: int) -> SlotTable:
+        if bins not in self.tables:
+            sigma = math.hypot(self.sensor.sigma, _GRID_ERROR_BINS * TWO_PI / bins)
+            weights = np.exp(self.soft_log_weights)
+            self.tables[bins] = slot_table(self.scans, weights, self.soft_miss, sigma, bins)
+        return self.tables[bins]
 
-    def survey(self, bins: int, near: Array | None = None, within: float = np.pi) -> _Survey:
-        pooled = self.pooled(bins)
-        table = segment_table(pooled)
-        return _Survey(pooled, table, self.grid.sweep(table, near, within))
+    def tabulated(self, bins: int) -> Likelihood:
+        return self.exact._replace(pooled=pooled_of(self.scans, self.table(bins)))
 
-    def peaks(self, survey: _Survey, count: int) -> Array:
-        return self.grid.peaks(survey.sweep, survey.table, count)
+    def inflated(self, sigma: float) -> Likelihood:
+        return likelihood_of(self.scans, self.soft_log_weights, self.soft_miss, sigma)
+
+    def sweep(self, bins: int, near: Array | None = None, within: float = np.pi) -> Sweep:
+        return self.grid.sweep(segment_table(self.table(bins)), near, within)
+
+    def start(self, bins: int) -> Sweep:
+        """Sweep a coarse grid, and settle its best few peaks."""
+        tracks = self.climbed_peaks(sweep := self.sweep(bins), _COARSE_PEAKS)
+        self.settle(tracks[: _COARSE_PEAKS // 2], TWO_PI / bins / _DEFLATION)
+        return sweep
 
     def holds_throughout(self) -> bool:
         """Whether each fifth of the window supports the best track: a partial match does not."""
@@ -175,65 +173,54 @@ class _Search:
     def is_close_pass(self) -> bool:
         return is_close_pass(to_state(self.best, self.scans), self.scans)
 
-    def vary_ranges(self, coarse: SlotTable, fine_bins: int) -> None:
+    def vary_ranges(self, bins: int) -> None:
         """Climb from the best track's bearings at other ranges, for as long as that gains.
 
         The grid scores a close pass roughly, and in clutter its likelihood has many side peaks.
         """
         first, last = (factors.ravel() for factors in np.meshgrid(_RANGE_FACTORS, _RANGE_FACTORS))
         factors = np.column_stack([np.ones((len(first), 2)), first, last])
-        fine, before = self.pooled(fine_bins), -np.inf
+        coarse, before = self.tabulated(bins), -np.inf
         while self.best_value > before + 1:
-            before, tracks = self.best_value, self.best * factors
-            tracks = climb_table(tracks, self.scans, self.bounds, coarse, _ROUGH_GAIN)
-            self.finish(tracks[: len(tracks) // 2], fine)
+            before = self.best_value
+            tracks, _ = climb(self.best * factors, coarse, self.bounds, _ROUGH_GAIN)
+            self.finish(tracks[: len(tracks) // 2])
 
-    def climbed_peaks(self, survey: _Survey, count: int) -> Array:
+    def climbed_peaks(self, sweep: Sweep, count: int) -> Array:
         """A grid's peaks, best first, after a climb on its own table."""
-        tracks = self.peaks(survey, count)
-        for bounds in (*self.looser_bounds(), self.bounds):
-            tracks = climb_table(tracks, self.scans, bounds, survey.pooled, _ROUGH_GAIN)
-        return tracks
+        tabulated = self.tabulated(sweep.bins)
+        tracks = self.slowed(self.grid.peaks(sweep, count), tabulated)
+        return climb(tracks, tabulated, self.bounds, _ROUGH_GAIN)[0]
 
-    def refine_coarse(self, survey: _Survey) -> None:
-        tracks = self.climbed_peaks(survey, _COARSE_PEAKS)
-        self.settle(tracks[: _COARSE_PEAKS // 2], survey.sweep.bin_width / _DEFLATION)
-
-    def sift(self, survey: _Survey, fine_bins: int) -> None:
-        """Climb many peaks on their own table, fewer on a fine one, and the best few exactly."""
-        tracks = self.climbed_peaks(survey, _MIDDLE_PEAKS)
-        self.finish(tracks[: int(_PROMOTED * _MIDDLE_PEAKS)], self.pooled(fine_bins))
-
-    def finish(self, tracks: Array, fine: SlotTable) -> None:
-        tracks = climb_table(tracks, self.scans, self.bounds, fine, _RANKING_GAIN)
+    def finish(self, tracks: Array) -> None:
+        """Climb from many tracks on the fine table, and from the best few of them exactly."""
+        tracks, _ = climb(tracks, self.tabulated(self.fine_bins), self.bounds, _RANKING_GAIN)
         # A sensor much sharper than the finest table ranks the peaks differently, so more go on.
-        width = TWO_PI / fine.bins
+        width = TWO_PI / self.fine_bins
         self.settle(tracks[: _FINALISTS * round(max(width / self.sensor.sigma, 1))], width)
 
-    def looser_bounds(self) -> Iterator[SearchBounds]:
+    def slowed(self, tracks: Array, likelihood: Likelihood) -> Array:
         """The grid allows more speed than a tight bound does, so that comes down in steps."""
         speed = self.grid.top_speed
         while speed > 1.5 * self.bounds.max_speed_m_s:
-            yield replace(self.bounds, max_speed_m_s=min(speed, 1e4))
+            looser = replace(self.bounds, max_speed_m_s=min(speed, 1e4))
+            tracks, _ = climb(tracks, likelihood, looser, _ROUGH_GAIN)
             speed /= 2
+        return tracks
 
     def refine(self, tracks: Array, inflated_sigma: float) -> None:
         """Bring tracks within the bounds, and settle them."""
-        soft = (self.soft_log_weights, self.soft_miss, max(inflated_sigma, self.sensor.sigma))
-        for looser in self.looser_bounds():
-            tracks, _ = climb(tracks, self.scans, looser, *soft, _ROUGH_GAIN)
-        self.settle(tracks, inflated_sigma)
+        soft = self.inflated(max(inflated_sigma, self.sensor.sigma))
+        self.settle(self.slowed(tracks, soft), inflated_sigma)
 
     def settle(self, tracks: Array, inflated_sigma: float) -> None:
         """Climb from each track while the noise falls to the sensor's, dropping the worst."""
-        scans, bounds, sigma = self.scans, self.bounds, self.sensor.sigma
-        soft = (self.soft_log_weights, self.soft_miss)
-        while inflated_sigma > 1.5 * sigma:
-            tracks, _ = climb(tracks, scans, bounds, *soft, inflated_sigma, _ROUGH_GAIN)
+        while inflated_sigma > 1.5 * self.sensor.sigma:
+            tracks, _ = climb(tracks, self.inflated(inflated_sigma), self.bounds, _ROUGH_GAIN)
             tracks = tracks[: max(len(tracks) // 2, 4)]
             inflated_sigma /= _DEFLATION
-        exact = (scans, bounds, self.log_weights, self.sensor.miss, sigma)
-        tracks, _ = climb(tracks, *exact, _RANKING_GAIN)
-        tracks, values = climb(tracks[: 2 + len(tracks) // 12], *exact, _FINAL_GAIN)
+        tracks, _ = climb(tracks, self.exact, self.bounds, _RANKING_GAIN)
+        best = tracks[: 2 + len(tracks) // 12]
+        tracks, values = climb(best, self.exact, self.bounds, _FINAL_GAIN)
         if len(values) and values[0] > self.best_value:
             self.best, self.best_value = tracks[0], float(values[0])

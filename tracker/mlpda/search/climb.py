@@ -11,19 +11,8 @@ import numpy as np
 from tracker.compiled import in_place_kernel, subroutine
 from tracker.geometry import Array
 from tracker.mlpda.search.lines import polar
-from tracker.mlpda.search.objective import (
-    NO_WINDOW,
-    NOT_POOLED,
-    Pooled,
-    Window,
-    exact_ratio,
-    pooled_of,
-    tabulated_ratio,
-    window_of,
-)
+from tracker.mlpda.search.objective import Likelihood, Pooled, Window, exact_ratio, tabulated_ratio
 from tracker.mlpda.search.space import SearchBounds, to_polar, to_state
-from tracker.mlpda.search.tables import SlotTable
-from tracker.scans import Scans
 
 # Least and greatest inverse range, the farthest that the target can run, and the inverse range at
 # which its last position is held, or zero.
@@ -39,72 +28,33 @@ _MOST_STEPS = 200
 
 def climb(
     tracks: Array,
-    scans: Scans,
+    likelihood: Likelihood,
     bounds: SearchBounds,
-    log_weights: Array,
-    miss: float,
-    sigma: float,
     tolerance: float,
     last_range: float | None = None,
 ) -> tuple[Array, Array]:
-    """Move each track uphill until a step gains less than `tolerance`.
+    """Move each of (k, 4) tracks uphill until a step gains less than `tolerance`.
 
-    Takes (k, 4) tracks and (m,) log weights, one for each bearing. Returns the tracks, best first,
-    and their log-likelihood ratios. A track that cannot be brought within the bounds is left out.
-    `last_range`, if given, holds every track at that range at the last scan.
+    Returns the tracks, best first, and their log-likelihood ratios. A track that cannot be brought
+    within the bounds is left out. Any `last_range` holds each at that range at the last scan.
     """
-    return Climber.exact(scans, bounds, log_weights, miss, sigma)(tracks, tolerance, last_range)
-
-
-def climb_table(
-    tracks: Array, scans: Scans, bounds: SearchBounds, table: SlotTable, tolerance: float
-) -> Array:
-    """As `climb`, on a table of the likelihood. It returns only the tracks, best first."""
-    return Climber(scans, bounds, NO_WINDOW, pooled_of(scans, table))(tracks, tolerance)[0]
-
-
-class Climber:
-    """One likelihood, set up once to be climbed many times. `constant` is added to its values."""
-
-    def __init__(
-        self,
-        scans: Scans,
-        bounds: SearchBounds,
-        window: Window,
-        pooled: Pooled,
-        constant: float = 0,
-    ) -> None:
-        east, north = (scans.positions[-1] - scans.positions[0]).tolist()
-        longest_run = bounds.max_speed_m_s * float(scans.times[-1] - scans.times[0])
-        self._scans, self._constant = scans, constant
-        self._likelihood = (window, pooled, complex(north, east))
-        self._limits = (1 / bounds.max_range_m, 1 / bounds.min_range_m, longest_run)
-        self._scratch = (np.empty((9, 4)), np.empty((9, 4)), np.empty(4), np.empty((5, 5)))
-
-    @classmethod
-    def exact(
-        cls, scans: Scans, bounds: SearchBounds, log_weights: Array, miss: float, sigma: float
-    ) -> "Climber":
-        window = window_of(scans, log_weights, miss, sigma)
-        return cls(scans, bounds, window, NOT_POOLED, len(scans) * math.log(miss))
-
-    def __call__(
-        self, tracks: Array, tolerance: float, last_range: float | None = None
-    ) -> tuple[Array, Array]:
-        """As `climb`."""
-        limits = (*self._limits, 1 / last_range if last_range else 0.0)
-        given = (*self._likelihood, limits, float(tolerance), self._scratch)
-        tracks, values = tracks.copy(), np.empty(len(tracks))
-        _climb(tracks, values, *given)
-        if len(values) == 1 and math.isfinite(values[0]):
-            return tracks, values + self._constant
-        for k in (values == -np.inf).nonzero()[0]:
-            # No step reached the speed limit from here, so start again from a target at rest.
-            ends = to_state(tracks[k], self._scans).reshape(2, 2)
-            tracks[k] = to_polar(np.tile(ends.mean(axis=0), 2), self._scans)
-            _climb(tracks[k : k + 1], values[k : k + 1], *given)
-        order = (-values).argsort()[: np.count_nonzero(np.isfinite(values))]
-        return tracks[order], values[order] + self._constant
+    scans, window, travel, constant, pooled = likelihood
+    longest_run = bounds.max_speed_m_s * float(scans.times[-1] - scans.times[0])
+    held = 1 / last_range if last_range else 0.0
+    limits = (1 / bounds.max_range_m, 1 / bounds.min_range_m, longest_run, held)
+    scratch = (np.empty((9, 4)), np.empty((9, 4)), np.empty(4), np.empty((5, 5)))
+    given = (window, pooled, travel, limits, float(tolerance), scratch)
+    tracks, values = tracks.copy(), np.empty(len(tracks))
+    _climb(tracks, values, *given)
+    if len(values) == 1 and math.isfinite(values[0]):
+        return tracks, values + constant
+    for k in (values == -np.inf).nonzero()[0]:
+        # No step reached the speed limit from here, so start again from a target at rest.
+        ends = to_state(tracks[k], scans).reshape(2, 2)
+        tracks[k] = to_polar(np.tile(ends.mean(axis=0), 2), scans)
+        _climb(tracks[k : k + 1], values[k : k + 1], *given)
+    order = (-values).argsort()[: np.count_nonzero(np.isfinite(values))]
+    return tracks[order], values[order] + constant
 
 
 @subroutine

@@ -11,7 +11,8 @@ import numpy as np
 from tracker.geometry import TWO_PI, Array, bearing, direction, length
 from tracker.mlpda.association import associate, forgiving
 from tracker.mlpda.search.climb import climb
-from tracker.mlpda.search.space import SearchBounds, to_polar
+from tracker.mlpda.search.objective import likelihood_of
+from tracker.mlpda.search.space import SearchBounds, to_polar, to_state
 from tracker.models.likelihood import log_weights
 from tracker.models.sensor import Sensor
 from tracker.scans import Scans
@@ -134,7 +135,7 @@ def climb_source(
 def find_from_stations(
     places: Places, scans: Scans, sensor: Sensor, bounds: SearchBounds
 ) -> tuple[Array, float]:
-    """The best moving target in the search's coordinates, from pairs of fixes at two times."""
+    """As `find_source`, for a moving target. It starts from pairs of fixes at two times."""
     edges = np.linspace(scans.times[0], scans.times[-1], _PARTS + 1)
     states = [np.tile(point, 2) for point in places.peaks(scans, sensor)]
     fixes = [
@@ -150,13 +151,12 @@ def find_from_stations(
                 states.append(np.append(one - early * run, one + (1 - early) * run))
     tracks = np.array([to_polar(state, scans) for state in states]).reshape(-1, 4)
     for soft in _deflating(sensor, 2 * _STEP):
-        tracks, _ = climb(
-            tracks, scans, bounds, log_weights(scans, soft), soft.miss, soft.sigma, 0.1
-        )
+        likelihood = likelihood_of(scans, log_weights(scans, soft), soft.miss, soft.sigma)
+        tracks, _ = climb(tracks, likelihood, bounds, 0.1)
         tracks = tracks[: max(len(tracks) // 3, 4)]
-    exact = (log_weights(scans, sensor), sensor.miss, sensor.sigma)
-    tracks, values = climb(tracks, scans, bounds, *exact, 1e-7)
-    return (tracks[0], float(values[0])) if len(values) else (np.ones(4), -np.inf)
+    likelihood = likelihood_of(scans, log_weights(scans, sensor), sensor.miss, sensor.sigma)
+    tracks, values = climb(tracks, likelihood, bounds, 1e-7)
+    return (to_state(tracks[0], scans), float(values[0])) if len(values) else (np.ones(4), -np.inf)
 
 
 def _nearest(places: Array, points: Array) -> Array:

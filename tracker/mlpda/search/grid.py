@@ -38,7 +38,8 @@ Setting = tuple[Array, complex, complex, tuple[float, float, float]]
 class Sweep:
     """The best track at each admissible node."""
 
-    bin_width: float
+    table: Array  # from `segment_table`
+    bins: int
     nodes: Array  # (k, 3) centre, bearing change and curvature
     scores: Array  # (k,)
     rotations: Array  # (k,) from the node's centre to its best track
@@ -47,18 +48,16 @@ class Sweep:
     def volumes(self, sector: tuple[float, float]) -> tuple[float, float]:
         """The size of the grid in three dimensions and in all four, in powers of radians."""
         centre, change, curvature = self.nodes.T
-        share = np.ones(len(centre))
+        share, bin_width = np.ones(len(centre)), TWO_PI / self.bins
         start, width = sector
         if width < TWO_PI:
-            low, high = (
-                np.minimum(-abs(change) / 2, curvature),
-                np.maximum(abs(change) / 2, curvature),
-            )
-            middle, half = wrap(centre - start - width / 2), _CENTRE_STEP * self.bin_width / 2
+            low = np.minimum(-abs(change) / 2, curvature)
+            high = np.maximum(abs(change) / 2, curvature)
+            middle, half = wrap(centre - start - width / 2), _CENTRE_STEP * bin_width / 2
             inside = np.minimum(middle + half, width / 2 - high)
             inside -= np.maximum(middle - half, -width / 2 - low)
             share = np.maximum(inside, 0) / (2 * half)
-        cell = _CENTRE_STEP * _CHANGE_STEP * _CURVATURE_STEP * self.bin_width**3
+        cell = _CENTRE_STEP * _CHANGE_STEP * _CURVATURE_STEP * bin_width**3
         return float(cell * share.sum()), float(cell * share @ self.line_lengths)
 
 
@@ -103,20 +102,11 @@ class Grid:
             curvatures, np.array([-0.4, 0.4]) * _CURVATURE_STEP * width + near[2]
         )
         found = np.empty((len(centres) * len(changes) * len(curvatures), 6), np.float32)
-        count = _sweep(
-            found,
-            table,
-            centres,
-            changes,
-            curvatures,
-            np.exp(1j * curvatures),
-            self._setting,
-            new_scratch(bins),
-        )
-        found = found[:count]
-        return Sweep(width, found[:, :3], found[:, 3], found[:, 4], found[:, 5])
+        turns, scratch = np.exp(1j * curvatures), new_scratch(bins)
+        count = _sweep(found, table, centres, changes, curvatures, turns, self._setting, scratch)
+        return Sweep(table, bins, found[:count, :3], *found[:count, 3:].T)
 
-    def peaks(self, sweep: Sweep, table: Array, count: int) -> Array:
+    def peaks(self, sweep: Sweep, count: int) -> Array:
         """The sweep's best distinct tracks, (at most count, 4), in the search's coordinates."""
         # Most of the best nodes repeat a better one's peak, so the shortlist is long.
         shortlist = min(12 * count, len(sweep.scores))
@@ -124,15 +114,9 @@ class Grid:
         nodes = sweep.nodes[best].astype(float)
         nodes[:, 0] += sweep.rotations[best]
         nodes = nodes[np.argsort(-sweep.scores[best])]
-        tracks = np.empty((count, 4))
-        found = _peaks(
-            tracks,
-            table,
-            nodes,
-            np.full((3, count + WIDTH), _NOWHERE, np.float32),
-            self._setting,
-            new_scratch(table.shape[2]),
-        )
+        tracks, taken = np.empty((count, 4)), np.full((3, count + WIDTH), _NOWHERE, np.float32)
+        scratch = new_scratch(sweep.table.shape[2])
+        found = _peaks(tracks, sweep.table, nodes, taken, self._setting, scratch)
         return tracks[:found]
 
     def node_of(self, polar: Array) -> Array:

@@ -17,6 +17,7 @@ a peak, while D, the matrix of an expectation-maximisation step, never is.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,28 +45,28 @@ Window = tuple[Array, Array, Array, Array, Array, float, float]
 # and east, (k, bins + 3) log ratios from bin -1 on, and (7, k) room to work in.
 Pooled = tuple[Array, Array, Array]
 
-NO_WINDOW: Window = (
-    np.empty(0),
-    np.empty(0, complex),
-    np.empty(0, np.int64),
-    np.empty(0),
-    np.empty(0),
-    0.0,
-    0.0,
-)
-NOT_POOLED: Pooled = (np.empty((0, 0), np.float32),) * 3
-
 # The gate leaves out terms under exp(-12) of a miss, which is about 0.001 over 200 scans.
 _NEGLIGIBLE_LOG = 12.0
 
 
-def window_of(scans: Scans, log_weights: Array, miss: float, sigma: float) -> Window:
-    """What `exact_ratio` needs, given (m,) log weights, one for each bearing."""
+class Likelihood(NamedTuple):
+    """One window's log ratio, set up to be climbed many times. It is exact unless `pooled`."""
+
+    scans: Scans
+    window: Window
+    travel: complex  # the platform's last position less its first
+    constant: float  # n log(miss), which the kernels leave out
+    pooled: Pooled = (np.empty((0, 0), np.float32),) * 3
+
+
+def likelihood_of(scans: Scans, log_weights: Array, miss: float, sigma: float) -> Likelihood:
+    """The exact one, given (m,) log weights, one for each bearing."""
     log_peaks = log_weights - math.log(math.sqrt(TWO_PI) * sigma * miss)
     gate = sigma * math.sqrt(2 * (log_peaks.max(initial=0) + _NEGLIGIBLE_LOG))
     platform = as_complex(scans.positions - scans.positions[0])
     heard = (scans.offsets, scans.bearings, log_peaks)
-    return (window_fraction(scans.times), platform, *heard, float(sigma), min(gate, np.pi))
+    window = (window_fraction(scans.times), platform, *heard, float(sigma), min(gate, np.pi))
+    return Likelihood(scans, window, complex(platform[-1]), len(scans) * math.log(miss))
 
 
 def pooled_of(scans: Scans, table: SlotTable) -> Pooled:

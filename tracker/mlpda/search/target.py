@@ -1,15 +1,16 @@
 """What is looked for, a moving target or a still source, and the search that suits the scans."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tracker.geometry import Array
-from tracker.mlpda.acceptance import is_close_pass, threshold, threshold_for_places
+from tracker.mlpda.acceptance import is_close_pass, threshold
 from tracker.mlpda.search import Maximum, glance, maximise, require_track
-from tracker.mlpda.search.climb import Climber
+from tracker.mlpda.search.climb import climb
 from tracker.mlpda.search.fixed import Places, climb_source, find_from_stations, find_source
+from tracker.mlpda.search.objective import likelihood_of
 from tracker.mlpda.search.space import to_polar, to_state
 from tracker.models.bounds import SearchBounds, as_bounds
 from tracker.models.fisher import bearing_gradients
@@ -54,19 +55,15 @@ class TargetModel:
         if not self.searches_places(scans):
             return maximise(scans, sensor, self.bounds, probability, hint)
         best = self.glance(scans, sensor)
-        level = self.level(best, scans, sensor, probability)
-        return Maximum(best.state, best.log_likelihood_ratio, level, best.volumes)
+        return replace(best, threshold=self.level(best, scans, sensor, probability))
 
     def glance(self, scans: Scans, sensor: Sensor) -> Maximum:
         """A quick search that finds any clear target. It sets no threshold."""
         if not self.searches_places(scans):
             return glance(scans, sensor, self.bounds)
         places = Places(scans, self.bounds)
-        if self.stationary:
-            state, value = find_source(places, scans, sensor, self.bounds)
-        else:
-            polar, value = find_from_stations(places, scans, sensor, self.bounds)
-            state = to_state(polar, scans)
+        find = find_source if self.stationary else find_from_stations
+        state, value = find(places, scans, sensor, self.bounds)
         require_track(value, self.bounds)
         area = places.area()
         # A moving target is a pair of places. Blending them linearly in time scales the volume by
@@ -77,36 +74,31 @@ class TargetModel:
         """The threshold that a search's best track would have under another sensor."""
         statistics = statistics_of(sensor, uses_amplitudes(scans, sensor))
         given = (statistics, len(scans), best.volumes, sensor.sigma, probability)
-        if self.searches_places(scans):
-            return threshold_for_places(*given).level
-        return threshold(*given).level_for(is_close_pass(best.state, scans))
+        of_places = self.searches_places(scans)
+        found = threshold(*given, of_places=of_places)
+        return found.level_for(not of_places and is_close_pass(best.state, scans))
 
-    def climb(
-        self, state: Array, scans: Scans, sensor: Sensor, last_range: float | None = None
-    ) -> tuple[Array, float]:
-        """The nearest peak and its log-likelihood ratio, with any `last_range` held."""
+    def climb(self, state: Array, scans: Scans, sensor: Sensor) -> tuple[Array, float]:
+        """The nearest peak and its log-likelihood ratio."""
         if self.stationary:
-            return climb_source(state, scans, sensor, self.bounds, _GAIN, last_range)
-        polar, value = self.polar_climb(scans, sensor)(to_polar(state, scans), last_range)
+            return climb_source(state, scans, sensor, self.bounds, _GAIN)
+        polar, value = self.polar_climb(scans, sensor)(to_polar(state, scans), None)
         return (to_state(polar, scans) if value > -np.inf else state), value
 
     def polar_climb(self, scans: Scans, sensor: Sensor) -> PolarClimb:
         """`climb` in the search's coordinates, set up once for many starts."""
+        likelihood = likelihood_of(scans, log_weights(scans, sensor), sensor.miss, sensor.sigma)
 
         def still(polar: Array, last_range: float | None) -> tuple[Array, float]:
-            state, value = self.climb(to_state(polar, scans), scans, sensor, last_range)
+            start = to_state(polar, scans)
+            state, value = climb_source(start, scans, sensor, self.bounds, _GAIN, last_range)
             return to_polar(state, scans), value
 
-        if self.stationary:
-            return still
-        weights = log_weights(scans, sensor)
-        climber = Climber.exact(scans, self.bounds, weights, sensor.miss, sensor.sigma)
-
         def moving(polar: Array, last_range: float | None) -> tuple[Array, float]:
-            tracks, values = climber(polar[None], _GAIN, last_range)
+            tracks, values = climb(polar[None], likelihood, self.bounds, _GAIN, last_range)
             return (tracks[0], float(values[0])) if len(values) else (polar, -np.inf)
 
-        return moving
+        return still if self.stationary else moving
 
     def searches_places(self, scans: Scans) -> bool:
         return self.stationary or scans.stations is not None
