@@ -17,6 +17,8 @@ from eavesdropper.solve.two_legs import distinct, has_clear_turn, ranked
 
 # In chi-square: a turn at any time gains more than this from noise about once in a thousand.
 _NEEDLESS_TURN = 25.0
+# Two legs miss a wandering ship by a relative error of under one, and some foreign tracks by 1e12.
+_HOPELESS = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ def _simplest_motion(search: Search, turn: float | None) -> Selection:
     for fits in chain([misses], turning, search.variants(misses, turn)):
         if explaining := [fit for fit in fits if fit.explains and not discrepancy(fit)]:
             return _unless_straight(search, ranked(explaining), turn)
-    if misses[0].has_parallax:
+    if misses[0].has_parallax and misses[0].mismatch < _HOPELESS:
         free, explains = search.free_path(misses)
         if explains and discrepancy(free):
             # Legs would be invented to make up for it, and would hide how much is in doubt.
