@@ -87,7 +87,9 @@ def ml_pda(
         if is_overturned := again.log_likelihood_ratio < again.threshold:
             best = again
             reason = "The clutter is denser than stated, and could have given the best track."
-    status, reason = _judge(best.state, fim, alpha, association, model, reason)
+    status = "no_target"
+    if reason is None:
+        status, reason = _judge(best.state, fim, association, model)
     return Report(
         track,
         scans.times if scans.stations is None else np.unique(scans.times),
@@ -158,32 +160,18 @@ def _in_denser_clutter(
 
 
 def _judge(
-    state: Array,
-    fim: Array,
-    alpha: float,
-    association: Association,
-    model: TargetModel,
-    no_target: str | None,
+    state: Array, fim: Array, association: Association, model: TargetModel
 ) -> tuple[str, str | None]:
+    """The status of a track that clutter does not explain, and any reason to doubt it."""
     scans, filled = association.scans, int(association.is_filled.sum())
-    if no_target:
-        return "no_target", no_target
     # Two crossed bearings are the plainest fix of a still source, though nothing checks it.
     is_cross_fix = model.stationary and filled == association.explained(_GATE) == 2
     if filled <= model.parameters and not is_cross_fix:
-        return (
-            "unobservable",
-            f"A track cannot be fixed and checked with only {counted(filled, 'bearing')}.",
-        )
-    if not is_observable(
-        state,
-        fim,
-        scans.times,
-        scans.positions,
-        alpha,
-        stationary=model.stationary,
-        stations=scans.stations is not None,
-    ):
+        few = counted(filled, "bearing")
+        return "unobservable", f"A track cannot be fixed and checked with only {few}."
+    seen = (scans.times, scans.positions, alpha_of(scans, association.sensor))
+    has_stations = scans.stations is not None
+    if not is_observable(state, fim, *seen, stationary=model.stationary, stations=has_stations):
         return "unobservable", NO_BASELINE if model.searches_places(scans) else NO_MANOEUVRE
     if is_cross_fix:
         return "target", "The fix rests on two bearings, so nothing checks it."

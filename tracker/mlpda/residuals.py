@@ -76,9 +76,7 @@ def examine(association: Association, gradients: Array) -> ResidualTests:
     """Test a fitted track, given the (n, p) gradients of its bearings by its p parameters."""
     sensor, parameters = association.sensor, gradients.shape[1]
     is_faint = association.log_likelihood_ratio < _FAINT * len(association.scans)
-    size, support, pd = 1.0, 1.0, min(sensor.excess_pd, _MOST_PD)
-    if is_faint or not _is_plainly_as_stated(association, parameters, pd):
-        size, support, pd = _size(association, parameters, pd)
+    size, support, pd = _size(association, parameters)
     pattern, correlation, excess = _pattern(association, gradients)
     gap, span = _gap(association, pd)
     wild, count = _wild(association)
@@ -120,19 +118,10 @@ def white_noise(association: Association) -> float:
     return differenced_noise(scans.times[scan], angles * association.sensor.sigma, stations)[0]
 
 
-def _is_plainly_as_stated(association: Association, parameters: int, pd: float) -> bool:
-    """Whether noise and detections are within one standard deviation, which spares `_size`."""
-    heard, watched = float(association.detected.sum()), int(association.is_watched.sum())
-    freedom = heard - parameters
-    if freedom < 1 or heard < watched * pd - math.sqrt(watched * pd * (1 - pd)):
-        return False
-    squares = association.probabilities @ association.residuals**2
-    return bool(squares < freedom + math.sqrt(2 * freedom))
-
-
-def _size(association: Association, parameters: int, pd: float) -> tuple[float, float, float]:
+def _size(association: Association, parameters: int) -> tuple[float, float, float]:
     """Likelihood-ratio tests for more noise and for a lower P_D, each allowing for the other."""
     sensor, scan = association.sensor, association.scan
+    pd = min(sensor.excess_pd, _MOST_PD)
     if not len(scan):
         return 1.0, 1.0, pd
     scales = _NOISE_SCALES * (_CELL_ALLOWANCE if sensor.cell else 1)
@@ -180,7 +169,8 @@ def _pattern(association: Association, gradients: Array) -> tuple[float, float, 
         return 1.0, 1.0, 1.0
     total = max(float(innovations @ innovations), _LEAST_VARIANCE * freedom)
     root = np.sqrt(weights)[:, None]
-    columns = [gradients[used] * root, _cosines(len(used), orders[-1]) * root]
+    phases = np.pi / len(used) * (np.arange(len(used)) + 0.5)
+    columns = [gradients[used] * root, np.cos(np.outer(phases, range(orders[-1]))) * root]
     # The last column of R holds the innovations' part along each regressor in turn. That along the
     # gradients is zero, unless a search bound holds the track from its peak.
     triangle = np.asarray(np.linalg.qr(np.hstack([*columns, innovations[:, None] / root]), "r"))
@@ -193,12 +183,6 @@ def _pattern(association: Association, gradients: Array) -> tuple[float, float, 
     serial = min(max(serial, 0), 0.95)
     excess = max(float((shares * freedom / orders).max()), (1 + serial) / (1 - serial))
     return min(pattern, 1.0), correlation, excess
-
-
-def _cosines(count: int, order: int) -> Array:
-    """(count, order) half-waves over the window. Powers of one phase are quicker than cosines."""
-    phases = np.exp(1j * np.pi / count * (np.arange(count) + 0.5))
-    return np.vander(phases, order, increasing=True).real
 
 
 def _gap(association: Association, pd: float) -> tuple[float, tuple[float, float]]:

@@ -81,14 +81,13 @@ def check_fit(
 ) -> FitCheck:
     """Explain a report's warnings and state its error. Give what `ml_pda` was given."""
     scans, model = with_duration(scans), TargetModel.of(bounds, stationary)
-    if report.kind != "fim" or not np.allclose(
-        report.times[[0, -1]], scans.times[[0, -1]], 0, 1e-4
-    ):
+    has_same_span = np.allclose(report.times[[0, -1]], scans.times[[0, -1]], 0, 1e-4)
+    if report.kind != "fim" or not has_same_span:
         raise InputError(f"the report {quoted(report.track)} is not ml_pda's on these scans")
     state, has_target = report.endpoints.ravel(), report.status != "no_target"
     association = associate(predicted_bearings(state, scans), scans, sensor)
     fitted = _as_found(association, model) if report.warnings else sensor
-    findings, inflation = [], _sandwich(association)
+    findings, excess = [], 1.0
     named: list[Cause] = []
     open_causes: list[Cause] = []
 
@@ -97,7 +96,7 @@ def check_fit(
         again = associate(association.predicted, scans, fitted)
         remaining = examine(again, model.gradients(state, scans))
         if tests.has_pattern or remaining.has_pattern or not has_target:
-            inflation = max(inflation, remaining.excess_variance)
+            excess = remaining.excess_variance
             noise = np.fmax(sensor.sigma, white_noise(again))
             clutter = counted_clutter(scans, sensor, again.is_filled.sum())
             judge = forgiving(sensor, noise, clutter)
@@ -119,10 +118,7 @@ def check_fit(
     check = FitCheck(tuple(findings), (*named, *second))
     if not report.accepted:
         return check
-    check = _with_errors(check, report, association, model)
-    if report.warnings:
-        check = _widened(check, report, association, fitted, inflation, open_causes, model)
-    return check
+    return _with_errors(check, report, association, fitted, excess, open_causes, model)
 
 
 def _is_straight_pass(report: Report, scans: Scans, model: TargetModel) -> bool:
@@ -176,45 +172,29 @@ def _explained(
 
 
 def _with_errors(
-    check: FitCheck, report: Report, association: Association, model: TargetModel
-) -> FitCheck:
-    scans = association.scans
-    found = profile(
-        report.endpoints.ravel(), scans, association.sensor, model, _sandwich(association)
-    )
-    covariance = report.converted("covariance", "endpoints").matrix
-    first, last = np.sqrt(np.diag(covariance).reshape(2, 2).sum(axis=1)).tolist()
-    return replace(
-        check,
-        range_m=float(length(report.endpoints[1] - scans.positions[-1])),
-        range_95_m=found.interval,
-        rms_error_m=(first, last),
-        region=found.region,
-    )
-
-
-def _widened(
     check: FitCheck,
     report: Report,
     association: Association,
     fitted: Sensor,
-    inflation: float,
-    causes: list[Cause],
+    excess_variance: float,
+    open_causes: list[Cause],
     model: TargetModel,
 ) -> FitCheck:
-    """Allow for the sensor as it was found, and take in the target of every cause left open."""
-    assert check.range_95_m and check.rms_error_m
-    scans = association.scans
-    found = profile(report.endpoints.ravel(), scans, fitted, model, inflation)
-    ranges = [*check.range_95_m, *found.interval]
-    factor = max(inflation * alpha_of(scans, association.sensor) / alpha_of(scans, fitted), 1)
-    squares = [factor * np.array(check.rms_error_m) ** 2]
-    for cause in causes:
-        assert cause.range_95_m
-        ranges += cause.range_95_m
-        own = np.ptp(cause.range_95_m) / (2 * 1.96)
-        squares.append(length(cause.path[[0, -1]] - report.endpoints) ** 2 + own**2)
-    first, last = np.sqrt(np.max(squares, axis=0)).tolist()
-    return replace(
-        check, range_95_m=(min(ranges), max(ranges)), rms_error_m=(first, last), region=found.region
-    )
+    """After a warning, they allow for the sensor as it was found and for every cause left open."""
+    scans, stated, ends = association.scans, association.sensor, report.endpoints
+    inflation = _sandwich(association)
+    interval, region = profile(ends.ravel(), scans, stated, model, inflation)
+    squares = np.diag(report.converted("covariance", "endpoints").matrix).reshape(2, 2).sum(axis=1)
+    if report.warnings:
+        inflation = max(inflation, excess_variance)
+        as_found, region = profile(ends.ravel(), scans, fitted, model, inflation)
+        ranges = [*interval, *as_found]
+        squares *= max(inflation * alpha_of(scans, stated) / alpha_of(scans, fitted), 1)
+        for cause in open_causes:
+            assert cause.range_95_m
+            ranges += cause.range_95_m
+            own = np.ptp(cause.range_95_m) / (2 * 1.96)
+            squares = np.maximum(squares, length(cause.path[[0, -1]] - ends) ** 2 + own**2)
+        interval = min(ranges), max(ranges)
+    range_m, errors = float(length(ends[1] - scans.positions[-1])), tuple(np.sqrt(squares).tolist())
+    return replace(check, range_m=range_m, range_95_m=interval, rms_error_m=errors, region=region)

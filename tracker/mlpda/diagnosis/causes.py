@@ -127,7 +127,7 @@ def explain(
 ) -> tuple[list[Cause], list[Cause]]:
     """The best cause and its rivals, if it explains enough, and all that the data leave open."""
     sensor = forgiving(sensor)
-    as_given = _trial("", None, state, scans, sensor, model)
+    as_given = _trial("", scans, sensor, model, state)
     trials = sorted(_trials(state, scans, sensor, model), key=lambda trial: -trial.score)
     if not trials or trials[0].score < as_given.score - _RIVAL:
         return [], []
@@ -184,19 +184,15 @@ def _trials(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> l
                 trials.append(trial)
 
     for kind, other in _conventions(scans):
-        attempt(_searched, kind, other, sensor, model)
+        attempt(_trial, kind, other, sensor, model)
     for mend in (_correction, _astern, _beyond_bounds):
         attempt(mend, state, scans, sensor, model)
     if model.stationary:
-        attempt(_searched, "moving", scans, sensor, replace(model, stationary=False))
+        attempt(_trial, "moving", scans, sensor, replace(model, stationary=False))
     else:
         # A turn must not lose only because a rival found more of the target's bearings.
         attempt(_turning, state, scans, sensor, model, [trial.bearings(scans) for trial in trials])
     return trials
-
-
-def _searched(kind: str, scans: Scans, sensor: Sensor, model: TargetModel) -> _Trial:
-    return _trial(kind, None, _search(scans, sensor, model), scans, sensor, model)
 
 
 def _beyond_bounds(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) -> _Trial | None:
@@ -205,7 +201,7 @@ def _beyond_bounds(state: Array, scans: Scans, sensor: Sensor, model: TargetMode
         factor, limit = _WIDER[name]
         wider[name] = (min if factor > 1 else max)(factor * getattr(model.bounds, name), limit)
     model = replace(model, bounds=replace(model.bounds, **wider))
-    return _searched("bounds", scans, sensor, model) if wider else None
+    return _trial("bounds", scans, sensor, model) if wider else None
 
 
 def _turning(
@@ -218,12 +214,15 @@ def _turning(
 
 
 def _trial(
-    kind: str, value: float | None, state: Array, scans: Scans, sensor: Sensor, model: TargetModel
+    kind: str, scans: Scans, sensor: Sensor, model: TargetModel, state: Array | None = None
 ) -> _Trial:
+    """The peak nearest to a state, or else the best that a quick search finds."""
+    if state is None:
+        state = model.glance(scans, forgiving(sensor, 2 * sensor.sigma)).state
     association = _at_best_noise(predicted_bearings(state, scans), scans, sensor)
     state, _ = model.climb(state, scans, association.sensor)
     association = _at_best_noise(predicted_bearings(state, scans), scans, sensor)
-    return _Trial(kind, value, state, association, model)
+    return _Trial(kind, None, state, association, model)
 
 
 def _at_best_noise(predicted: Array, scans: Scans, sensor: Sensor) -> Association:
@@ -233,10 +232,6 @@ def _at_best_noise(predicted: Array, scans: Scans, sensor: Sensor) -> Associatio
     return max(every, key=lambda association: association.log_likelihood_ratio)
 
 
-def _search(scans: Scans, sensor: Sensor, model: TargetModel) -> Array:
-    return model.glance(scans, forgiving(sensor, 2 * sensor.sigma)).state
-
-
 def _is_under_way(scans: Scans) -> bool:
     return scans.stations is None and bool(np.ptp(scans.positions, axis=0).max() > 10)
 
@@ -244,10 +239,8 @@ def _is_under_way(scans: Scans) -> bool:
 def _conventions(scans: Scans) -> Iterator[tuple[str, Scans]]:
     yield "east", scans.with_bearings(np.pi / 2 - scans.bearings)
     if _is_under_way(scans):
-        yield (
-            "heading",
-            scans.with_bearings(scans.bearings + _course(scans)[scans.scan_of_detection]),
-        )
+        course = _course(scans)[scans.scan_of_detection]
+        yield "heading", scans.with_bearings(scans.bearings + course)
 
 
 def _course(scans: Scans) -> Array:
@@ -263,12 +256,10 @@ def _correction(state: Array, scans: Scans, sensor: Sensor, model: TargetModel) 
     def turned(degrees: float) -> Scans:
         return scans.with_bearings(scans.bearings + math.radians(degrees))
 
-    whole = [_trial("correction", 0.0, state, scans, sensor, model)]
-    for degrees in (90.0, 180.0, -90.0):
-        start = _search(turned(degrees), sensor, model)
-        whole.append(_trial("correction", degrees, start, turned(degrees), sensor, model))
-    best = max(whole, key=lambda trial: trial.score)
-    centre, polar = best.value or 0.0, to_polar(best.state, scans)
+    quarters = {0.0: _trial("correction", scans, sensor, model, state)}
+    quarters |= {d: _trial("correction", turned(d), sensor, model) for d in (90.0, 180.0, -90.0)}
+    centre = max(quarters, key=lambda degrees: quarters[degrees].score)
+    best, polar = replace(quarters[centre], value=centre), to_polar(quarters[centre].state, scans)
 
     def start_at(degrees: float) -> Array:
         return to_state(polar + math.radians(degrees - centre) * np.array([1, 1, 0, 0]), scans)
@@ -312,7 +303,7 @@ def _tuned(
         options={"xatol": np.ptp(between) / 100},
     ).x
     state = climbed(value, peaks[k][0], (12, 4, 1.2))[0]
-    return _trial(kind, float(value), state, mended(value), sensor, model)
+    return replace(_trial(kind, mended(value), sensor, model, state), value=float(value))
 
 
 def _cause(trial: _Trial, given: Scans) -> Cause:
@@ -323,7 +314,7 @@ def _cause(trial: _Trial, given: Scans) -> Cause:
         return Cause("turn", turn.time, turn.corners, bearings, turn.interval, windows)
     if trial.kind == "correction" and value is not None:
         value = 180 - (180 - value) % 360
-    interval = profile(trial.state, scans, sensor, trial.model).interval
+    interval, _ = profile(trial.state, scans, sensor, trial.model)
     return Cause(trial.kind, value, trial.state.reshape(2, 2), bearings, interval)
 
 

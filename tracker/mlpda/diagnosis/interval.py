@@ -5,7 +5,6 @@ one. The profile is the best log-likelihood at each range, and it follows the sk
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,18 +27,13 @@ _STEP_SIGMAS, _LONGEST_STEP, _MOST_STEPS = 0.35, 0.08, 150
 _MOST_GRADIENTS = 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """A 95% interval of range, and the (k, 2) outline of the 95% region of position."""
-
-    interval: tuple[float, float]
-    region: Array
-
-
 def profile(
     state: Array, scans: Scans, sensor: Sensor, model: TargetModel, inflation: float = 1.0
-) -> Profile:
-    """Walk out from a peak. `inflation` multiplies the variance that the likelihood implies."""
+) -> tuple[tuple[float, float], Array]:
+    """The 95% interval of range, and the (k, 2) outline of the 95% region, about a peak.
+
+    `inflation` multiplies the variance that the likelihood implies.
+    """
     climb = model.polar_climb(scans, sensor)
     polar, peak = climb(to_polar(state, scans), None)
     step = _STEP_SIGMAS * math.sqrt(inflation * _variances(polar[None], scans, sensor, model)[0][0])
@@ -50,7 +44,6 @@ def profile(
     )
     rows = np.array([*near[::-1], [*polar, peak], *far])
     falls = np.minimum(2 * (rows[:, 4].max() - rows[:, 4]) / inflation, 2 * _DEEPEST)
-    low, high = _span(1 / rows[:, 3], falls, _ONE)
 
     # The outline's points crowd toward its ends, where it bends most.
     ends = _span(1 / rows[:, 3], falls, _TWO)
@@ -62,9 +55,8 @@ def profile(
     )
     half = np.minimum(np.sqrt(np.maximum(_TWO - fall**2, 0) * variance * inflation), np.pi)
     outline = direction(np.append(centre - half, (centre + half)[::-1]))
-    return Profile(
-        (low, high), scans.positions[-1] + outline * np.r_[ranges, ranges[::-1]][:, None]
-    )
+    region = scans.positions[-1] + outline * np.r_[ranges, ranges[::-1]][:, None]
+    return _span(1 / rows[:, 3], falls, _ONE), region
 
 
 def _walk(
@@ -99,7 +91,9 @@ def _variances(
     """By the FIM of each of (k, 4) tracks: the variance of the last log range, and that of the
     last bearing at a known range."""
     batches = min(math.ceil(len(polars) * len(scans) / _MOST_GRADIENTS), len(polars))
-    fims = np.concatenate([_fims(part, scans) for part in np.array_split(polars, batches)])
+    states = np.array_split(to_state(polars, scans), batches)
+    gradients = (bearing_gradients(part, scans.times, scans.positions) for part in states)
+    fims = np.concatenate([G.transpose(0, 2, 1) @ G for G in gradients])
     fims = with_stillness(alpha_of(scans, sensor) * fims, model)
     change = np.zeros_like(fims)
     change[:, 0, 0] = change[:, 1, 1] = 1 / polars[:, 2]
@@ -108,12 +102,6 @@ def _variances(
     fims = change.transpose(0, 2, 1) @ fims @ change
     fims += 1e-13 * np.einsum("kii->k", fims)[:, None, None] * np.eye(4)
     return abs(np.linalg.inv(fims)[:, 3, 3]), abs(np.linalg.inv(fims[:, :3, :3])[:, 2, 2])
-
-
-def _fims(polars: Array, scans: Scans) -> Array:
-    """(k, 4, 4) `fisher_information` for each track, with an alpha of 1."""
-    gradients = bearing_gradients(to_state(polars, scans), scans.times, scans.positions)
-    return np.asarray(gradients.transpose(0, 2, 1) @ gradients)
 
 
 def _span(ranges: Array, falls: Array, cut: float) -> tuple[float, float]:
