@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tracker.errors import InputError, quoted
-from tracker.filters.base import RecursiveTracker
+from tracker.filters.ekf import Ekf
 from tracker.filters.kinds import FILTERS
 from tracker.filters.start import starting_scans
 from tracker.models.bounds import DEFAULT_BOUNDS, SearchBounds, as_bounds
@@ -60,10 +60,8 @@ def pdaf(
         is "continuous", or a variance in m^2/s^4 if it is "discrete"
     """
     transition = ConstantVelocity(process_noise, process_noise_model)
-    report = _filter("pdaf", scans, track, bounds, false_track_probability, transition)(
-        scans, sensor
-    )
-    if report is None:
+    tracker = _filter("pdaf", scans, track, bounds, false_track_probability, transition)
+    if (report := tracker(scans, sensor)) is None:
         raise InputError("the filter's start leaves it scans of only one time; expected more")
     return replace(report, accepted=report.status == "target")
 
@@ -75,11 +73,10 @@ def _filter(
     bounds: SearchBounds,
     probability: float,
     transition: TransitionModel | None,
-) -> RecursiveTracker:
+) -> Ekf:
     check_window(scans, probability)
     if method not in list(FILTERS):
         raise InputError(f"method is {quoted(method)}; expected 'ekf', 'ukf' or 'pdaf'")
     motion = require_transition(transition or ConstantVelocity())
-    return FILTERS[method](
-        track, as_bounds(bounds), probability, motion, starting_scans(len(scans))
-    )
+    waits = starting_scans(len(scans))
+    return FILTERS[method](track, as_bounds(bounds), probability, motion, waits)

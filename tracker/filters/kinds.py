@@ -1,26 +1,13 @@
-"""The EKF, the UKF and the PDAF: how each predicts a measurement, and which detections it takes."""
+"""How the PDAF and the UKF differ from the EKF: in the detections taken, and in the prediction."""
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tracker.filters.base import RecursiveTracker
+from tracker.filters.ekf import Ekf
 from tracker.geometry import Array
 from tracker.models.measurement import MeasurementModel
-
-
-class Ekf(RecursiveTracker):
-    """The extended Kalman filter, on the nearest detection in the gate."""
-
-    filters_from_first_scan = True
-
-    def project(self, model: MeasurementModel, platform: Array) -> tuple[Array, Array, Array]:
-        H = model.jacobian(self.x, platform)
-        return model.measure(self.x, platform), H @ self.P @ H.T, self.P @ H.T
-
-    def weigh(self, squares: Array, association: Array, gate: float) -> Array:
-        return 1.0 * ((np.arange(len(squares)) == squares.argmin()) & (squares <= gate))
 
 
 class Pdaf(Ekf):
@@ -53,4 +40,4 @@ class Ukf(Ekf):
         return z[0] + mean, (offsets - mean).T @ weighted, (points - self.x).T @ weighted
 
 
-FILTERS: dict[str, type[RecursiveTracker]] = {"ekf": Ekf, "ukf": Ukf, "pdaf": Pdaf}
+FILTERS: dict[str, type[Ekf]] = {"ekf": Ekf, "ukf": Ukf, "pdaf": Pdaf}

@@ -1,9 +1,7 @@
-"""What every recursive tracker does: start, predict, gate, test and report."""
+"""The EKF, with all that the other filters share: start, predict, gate, test and report."""
 
 import math
-from abc import ABC, abstractmethod
 from functools import cache
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -36,17 +34,18 @@ def gate(sigmas: float, dimensions: int) -> float:
     return float(chdtri(dimensions, chdtrc(1, sigmas**2)))
 
 
-class RecursiveTracker(ABC):
-    """A filter that is called on one window after another, and takes each scan once.
+class Ekf:
+    """The extended Kalman filter, on the nearest detection in the gate.
 
-    It returns None until it has started. A window that ends no later than the last begins afresh.
+    It is called on one window after another, takes each scan once, and returns None until it has
+    started. A window that ends no later than the last begins afresh.
 
     A filter in service goes on publishing while its range is only its prior's. So a track is
     `accepted` on its likelihood ratio alone, even where its `status` is "unobservable".
     """
 
     # Whether the filter goes back over the scans that chose its starting bearing.
-    filters_from_first_scan: ClassVar[bool]
+    filters_from_first_scan = True
     x: Array
     P: Array
     _last_seen: float
@@ -63,17 +62,18 @@ class RecursiveTracker(ABC):
         self._threshold, self._starting_scans = -math.log(false_track_probability), starting_scans
         self._forget()
 
-    @abstractmethod
     def project(self, model: MeasurementModel, platform: Array) -> tuple[Array, Array, Array]:
         """The (m,) predicted measurement, its covariance, and its (4, m) covariance with x."""
+        H = model.jacobian(self.x, platform)
+        return model.measure(self.x, platform), H @ self.P @ H.T, self.P @ H.T
 
-    @abstractmethod
     def weigh(self, squares: Array, association: Array, gate: float) -> Array:
         """(k,) the share of the update that each detection gets.
 
         `squares` are the squared distances of their innovations, and `association` the probability
         that each is the target's. Beyond `gate`, even the nearest is not taken.
         """
+        return 1.0 * ((np.arange(len(squares)) == squares.argmin()) & (squares <= gate))
 
     def __call__(self, scans: Scans, sensor: Sensor) -> Report | None:
         if scans.times[-1] <= self._last_seen:
