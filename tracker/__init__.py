@@ -57,32 +57,7 @@ if TYPE_CHECKING:
     from tracker.report.precision import Rounding
     from tracker.scans import Scans
 else:
-    __getattr__, __dir__ = lazy_names(
-        __name__,
-        {
-            "models.bounds": "SearchBounds",
-            "mlpda.calibration": "estimate_sensor",
-            "mlpda.diagnosis": "FitCheck check_fit",
-            "mlpda.diagnosis.causes": "Cause",
-            "errors": "InputError",
-            "files.report_files": "read_reports",
-            "files.scan_files": "read_scans",
-            "models.fisher": "fisher_information",
-            "geometry": "rspe",
-            "models.likelihood": "log_likelihood_ratio",
-            "mlpda": "ml_pda",
-            "models.measurement": "Bearing MeasurementModel",
-            "models.transition": "ConstantVelocity TransitionModel",
-            "policies": "Protector protect",
-            "report.precision": "Rounding",
-            "geometry.projection": "Origin",
-            "filters": "filter_scans pdaf",
-            "report": "Report",
-            "models.scan_statistics": "information_reduction_factor",
-            "scans": "Scans",
-            "models.sensor": "Sensor",
-        },
-    )
+    __getattr__, __dir__ = lazy_names(__name__)
 
 # Released programs import from these modules, and pickles name them.
 moved_modules(

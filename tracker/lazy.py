@@ -10,22 +10,25 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 
-def lazy_names(
-    package: str, contents: dict[str, str]
-) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`, given the public names in each of its modules."""
-    homes = {name: module for module, names in contents.items() for name in names.split()}
+def lazy_names(package: str, *_: object) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, from the imports that it lists for type checkers."""
+    own, homes = vars(sys.modules[package]), dict[str, str]()
 
     def find(name: str) -> object:
+        import ast
         from importlib.util import find_spec
 
-        if name in homes:
-            return getattr(import_module(f"{package}.{homes[name]}"), name)
+        if name in own["__all__"]:
+            if not homes:
+                nodes = ast.walk(ast.parse(own["__loader__"].get_source(package)))
+                lines = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+                homes.update({each.name: str(line.module) for line in lines for each in line.names})
+            return getattr(import_module(homes[name]), name)
         if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
             return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return find, lambda: sorted({*vars(sys.modules[package]), *homes})
+    return find, lambda: sorted({*own, *own["__all__"]})
 
 
 def moved_modules(package: str, contents: dict[str, str]) -> None:
