@@ -4,7 +4,7 @@ import difflib
 import logging
 import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,6 +42,11 @@ def quoted(value: object, longest: int = 60) -> str:
     return text if len(text) <= longest else text[: longest - 3] + "..."
 
 
+def unexpected(name: str, value: object, expected: str) -> InputError:
+    """The error for a value that cannot be used."""
+    return InputError(f"{name} is {quoted(value)}; expected {expected}")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     known = sorted(known)
@@ -61,14 +66,21 @@ def require_between(name: str, value: object, low: float, high: float) -> float:
             number = math.inf
         if low <= number <= high:
             return number
-    raise InputError(f"{name} is {quoted(value)}; expected a number from {low:g} to {high:g}")
+    raise unexpected(name, value, f"a number from {low:g} to {high:g}")
 
 
 def require_whole(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int if it is a whole number from `low` to `high`."""
     if require_between(name, value, low, high) % 1:
-        raise InputError(f"{name} is {quoted(value)}; expected a whole number")
+        raise unexpected(name, value, "a whole number")
     return int(scalar(value))
+
+
+def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    """Refuse all but the choices. The message does not list a None among them."""
+    if value not in choices:
+        *others, last = (repr(choice) for choice in choices if choice is not None)
+        raise unexpected(name, value, f"{', '.join(others)} or {last}")
 
 
 def require_pair(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
@@ -76,7 +88,7 @@ def require_pair(name: str, value: Any, low: float, high: float) -> tuple[float,
     try:
         first, second = value
     except (TypeError, ValueError):
-        raise InputError(f"{name} is {quoted(value)}; expected two numbers") from None
+        raise unexpected(name, value, "two numbers") from None
     return require_between(name, first, low, high), require_between(name, second, low, high)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from tracker.errors import InputError, log, quoted
+from tracker.errors import InputError, log, quoted, unexpected
 from tracker.files.dates import moment, parse_time
 from tracker.files.tracks.ordering import reports_of
 from tracker.files.tracks.updates import Numbers, Updates
@@ -83,7 +83,7 @@ def track_from_report(report: Report, *, time_zone: tzinfo | None = None) -> Any
     if not isinstance(report, Report):
         raise InputError(f"found {quoted(report)}; expected a Report")
     if not isinstance(time_zone, tzinfo | None):
-        raise InputError(f"time_zone is {quoted(time_zone)}; expected one such as datetime.UTC")
+        raise unexpected("time_zone", time_zone, "one such as datetime.UTC")
     if np.isnan(report.matrix).any():
         raise InputError(f"track {report.track!r} has no covariance: not all of it was sent")
     if is_singular(report.matrix):
@@ -188,9 +188,7 @@ def _moments(state: Any, mapping: Sequence[int] | None) -> tuple[Array, Array]:
     places = list(_OUR_ORDER if mapping is None else _items(mapping, "a mapping of four places"))
     usable = [k % size for k in places if isinstance(k, Integral) and -size <= int(k) < size]
     if not len(places) == len(set(usable)) == 4:
-        raise InputError(
-            f"the mapping is {quoted(mapping)}; expected four different places from 0 to {size - 1}"
-        )
+        raise unexpected("the mapping", mapping, f"four different places from 0 to {size - 1}")
     if any(isinstance(element, Angle) for element in mean[places]):
         raise InputError("a state holds an angle; expected Cartesian positions and velocities")
     return mean[places].astype(float), covariance[np.ix_(places, places)]
@@ -202,7 +200,7 @@ def _is_time(value: object) -> bool:
 
 def _time_of(item: Any, kind: str) -> float:
     if not _is_time(timestamp := getattr(item, "timestamp", None)):
-        raise InputError(f"a {kind}'s timestamp is {quoted(timestamp)}; expected a datetime")
+        raise unexpected(f"a {kind}'s timestamp", timestamp, "a datetime")
     return parse_time(item.timestamp)
 
 

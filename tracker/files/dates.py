@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from tracker.errors import InputError, quoted, scalar
+from tracker.errors import InputError, scalar, unexpected
 from tracker.geometry import Array
 
 Time = float | str | datetime
@@ -43,7 +43,7 @@ def parse_time(text: Time) -> float:
             return seconds
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"the time is {quoted(text)}; expected seconds or {EXAMPLE}")
+    raise unexpected("the time", text, f"seconds or {EXAMPLE}")
 
 
 def time_within(value: Time | None, times: Array) -> float | None:

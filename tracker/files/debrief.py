@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tracker.errors import InputError, printable, quoted
+from tracker.errors import InputError, printable, quoted, unexpected
 from tracker.files.dates import Time, compact_time, moment, span_within
 from tracker.files.detections import Detections
 from tracker.files.fixes import at_zero
@@ -209,9 +209,7 @@ def _place(fields: list[str], doubtful: list[str]) -> Place:
     for parts, hemispheres, most in ((fields[:4], "NS", 90), (fields[4:], "EW", 360)):
         side = parts[3][:1].upper()
         if side not in tuple(hemispheres) or not parts[3].isalpha():
-            raise InputError(
-                f"the hemisphere is {quoted(parts[3])}; expected {' or '.join(hemispheres)}"
-            )
+            raise unexpected("the hemisphere", parts[3], " or ".join(hemispheres))
         degrees = _number("degrees", parts[0], -most, most)
         minutes = _number("minutes", parts[1], -60, 60)
         seconds = _number("seconds", parts[2], -60, 60)
@@ -228,4 +226,4 @@ def _number(name: str, text: str, low: float, high: float) -> float:
     is_number = len(text) <= 40 and _DECIMAL.fullmatch(text)
     if is_number and low <= (value := float(text.replace(",", "."))) <= high:
         return value
-    raise InputError(f"the {name} field is {quoted(text)}; expected a number from {low} to {high}")
+    raise unexpected(f"the {name} field", text, f"a number from {low} to {high}")

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tracker.errors import InputError, quoted
+from tracker.errors import InputError, require_choice
 from tracker.filters.ekf import Ekf
 from tracker.filters.kinds import FILTERS
 from tracker.filters.start import starting_scans
@@ -75,8 +75,7 @@ def _filter(
     transition: TransitionModel | None,
 ) -> Ekf:
     check_window(scans, probability)
-    if method not in list(FILTERS):
-        raise InputError(f"method is {quoted(method)}; expected 'ekf', 'ukf' or 'pdaf'")
+    require_choice("method", method, list(FILTERS))
     motion = require_transition(transition or ConstantVelocity())
     waits = starting_scans(len(scans))
     return FILTERS[method](track, as_bounds(bounds), probability, motion, waits)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from tracker.errors import InputError, blamed_on, quoted, require_between
+from tracker.errors import InputError, blamed_on, quoted, require_between, unexpected
 from tracker.geometry import Array, bearing, wrap
 
 # For east, north and their velocities. Central differences are then good to about ten digits at
@@ -82,9 +82,7 @@ BEARING = Bearing((1.0,))
 def require_measurement(model: object, *, bearing_first: bool = False) -> MeasurementModel:
     """Return a user's model if its equations work on sample states, and agree with each other."""
     if not isinstance(model, MeasurementModel):
-        raise InputError(
-            f"measurement is {quoted(model)}; expected an instance of a tracker.MeasurementModel"
-        )
+        raise unexpected("measurement", model, "an instance of a tracker.MeasurementModel")
     name, count = type(model).__name__, len(model.noise)
     with blamed_on(f"{name}.measure, on arrays of states,"):
         z, alone = model.measure(_TARGETS, _PLATFORMS), model.measure(_TARGETS[0], _PLATFORMS[0])

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gamma
 
-from tracker.errors import InputError, require_between
+from tracker.errors import require_between, require_choice
 from tracker.geometry import Array
 from tracker.models.sensor import Sensor
 
@@ -169,8 +169,7 @@ def information_reduction_factor(
     require_between("false_per_gate", false_per_gate, 0, 1e6)
     require_between("pd", pd, 1e-6, 1)
     require_between("gate", gate, 0.1, 20)
-    if dimensions not in (1, 2):
-        raise InputError(f"dimensions is {dimensions!r}; expected 1 or 2")
+    require_choice("dimensions", dimensions, (1, 2))
     volume = 2 * gate if dimensions == 1 else np.pi * gate**2
     density = max(false_per_gate / volume, 1e-12)
     return scan_statistics(density, pd, None, gate, dimensions).q2

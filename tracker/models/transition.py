@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracker.errors import InputError, blamed_on, quoted, require_between
+from tracker.errors import InputError, blamed_on, require_between, require_choice, unexpected
 from tracker.geometry import Array
 
 MAX_PROCESS_NOISE = 1e4
@@ -45,10 +45,7 @@ class ConstantVelocity(TransitionModel):
 
     def __post_init__(self) -> None:
         require_between("process_noise", self.q, 0, MAX_PROCESS_NOISE)
-        if self.form not in ("continuous", "discrete"):
-            raise InputError(
-                f"process_noise_model is {quoted(self.form)}; expected 'continuous' or 'discrete'"
-            )
+        require_choice("process_noise_model", self.form, ("continuous", "discrete"))
 
     def matrix(self, dt: float) -> Array:
         return _IDENTITY + dt * _VELOCITY
@@ -66,9 +63,7 @@ class ConstantVelocity(TransitionModel):
 def require_transition(model: object) -> TransitionModel:
     """Return a user's model if its F and Q are those of a motion."""
     if not isinstance(model, TransitionModel):
-        raise InputError(
-            f"transition is {quoted(model)}; expected an instance of a tracker.TransitionModel"
-        )
+        raise unexpected("transition", model, "an instance of a tracker.TransitionModel")
     name = type(model).__name__
     with blamed_on(f"{name}.matrix or covariance"):
         F, Q = (each.astype(float) for each in model.over(np.array([0.0, 1.0, 2.0])))

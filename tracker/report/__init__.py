@@ -15,8 +15,11 @@ from tracker.errors import (
     log,
     quoted,
     require_between,
+    require_choice,
+    require_whole,
     scalar,
     suggestion,
+    unexpected,
 )
 from tracker.geometry import Array, bearing, from_endpoints, length, to_endpoints
 from tracker.geometry.projection import Origin, as_origin
@@ -24,11 +27,9 @@ from tracker.limits import MAX_COORDINATE_M, MAX_SCANS, MAX_TIME_S, MIN_SCAN_GAP
 from tracker.models.fisher import is_singular, symmetric_inverse
 from tracker.report.compound import (
     ELLIPSE_KEYS,
-    read_ellipse,
+    OPTIONAL_READERS,
     read_matrix,
     read_numbers,
-    read_origin,
-    read_rounding,
     read_times,
     written_rounding,
     written_times,
@@ -88,13 +89,10 @@ class Report(Summarised):
         _check_labels(self)
         _check_times(self.times)
         if self.state.shape != (4,) or not (np.abs(self.state) <= MAX_COORDINATE_M).all():
-            raise InputError(
-                f"state is {quoted(self.state.tolist())}; expected four numbers within "
-                f"{MAX_COORDINATE_M:g} of zero"
-            )
+            expected = f"four numbers within {MAX_COORDINATE_M:g} of zero"
+            raise unexpected("state", self.state.tolist(), expected)
         _check_matrix(self)
         _check_ellipse(self)
-        _check_rounding(self)
 
     @property
     def duration(self) -> float:
@@ -130,7 +128,9 @@ class Report(Summarised):
 
     def as_rounded(self) -> tuple["Report", Rounding]:
         """The report in the form in which it was rounded, and the step of each of its numbers."""
-        own = self._own_rounding()
+        state_steps = rounding_steps(self.state, self.state_digits)
+        matrix_steps = rounding_steps(self.matrix, self.digits)
+        own = Rounding(state_steps, matrix_steps, kind=self.kind, frame=self.frame)
         if (earlier := self.rounding) is None:
             return self, own
         kind, frame = earlier.kind or self.kind, earlier.frame or self.frame
@@ -176,14 +176,6 @@ class Report(Summarised):
             and self.rounding is None
             and not shows_rounding(self.matrix, rounding_steps(self.matrix, self.digits))
             and looks_chosen(self.state)
-        )
-
-    def _own_rounding(self) -> Rounding:
-        return Rounding(
-            rounding_steps(self.state, self.state_digits),
-            rounding_steps(self.matrix, self.digits),
-            kind=self.kind,
-            frame=self.frame,
         )
 
     def _has_form(self, kind: str) -> bool:
@@ -262,7 +254,7 @@ class Report(Summarised):
         if not isinstance(record, Mapping):
             raise InputError(f"found {quoted(record)}; expected a report, which is a JSON object")
         if record.get("format") != FORMAT:
-            raise InputError(f"format is {quoted(record.get('format'))}; expected {FORMAT!r}")
+            raise unexpected("format", record.get("format"), repr(FORMAT))
         for name in ("track", "times", "frame", "state"):
             if name not in record:
                 raise InputError(f"the field {name!r} is missing")
@@ -278,8 +270,10 @@ class Report(Summarised):
             raise InputError(f"found {found} of 'fim' and 'covariance'; expected exactly one")
         for name, hint in misspelt.items():
             log.warning("the report field %s is not used; %s", quoted(name), hint)
-        on_bound: Any = record.get("on_bound") or []
-        plain: dict[str, Any] = {name: record.get(name) for name in _PLAIN_FIELDS}
+        optional: dict[str, Any] = {name: record.get(name) for name in _PLAIN_FIELDS}
+        optional["on_bound"] = record.get("on_bound") or []
+        for name, read in OPTIONAL_READERS.items():
+            optional[name] = None if record.get(name) is None else read(record[name])
         return cls(
             record["track"],
             read_times(record["times"]),
@@ -287,11 +281,7 @@ class Report(Summarised):
             read_matrix(kinds[0], record[kinds[0]]) if kinds else np.full((4, 4), np.nan),
             kind=kinds[0] if kinds else "covariance",
             frame=record["frame"],
-            on_bound=on_bound,
-            origin=read_origin(record.get("origin")),
-            ellipse=read_ellipse(record.get("ellipse")),
-            rounding=read_rounding(record.get("rounding")),
-            **plain,
+            **optional,
         )
 
 
@@ -318,29 +308,23 @@ def _take_any_form(report: Report) -> None:
 
 
 def _check_labels(report: Report) -> None:
-    def refuse(name: str, expected: str) -> InputError:
-        return InputError(f"{name} is {quoted(getattr(report, name))}; expected {expected}")
-
     if not isinstance(report.track, str):
-        raise refuse("track", "a name in quotes")
-    for name, choices in (("frame", FRAMES), ("kind", KINDS)):
-        if getattr(report, name) not in choices:
-            raise refuse(name, " or ".join(map(repr, choices)))
+        raise unexpected("track", report.track, "a name in quotes")
+    require_choice("frame", report.frame, FRAMES)
+    require_choice("kind", report.kind, KINDS)
     for name in ("digits", "state_digits"):
         if (digits := getattr(report, name)) is not None:
-            if require_between(name, digits, 1, 17) % 1:
-                raise refuse(name, "a whole number")
-            object.__setattr__(report, name, int(digits))
+            object.__setattr__(report, name, require_whole(name, digits, 1, 17))
     for name in ("log_likelihood_ratio", "threshold"):
         if getattr(report, name) is not None:
             require_between(name, getattr(report, name), -1e300, 1e300)
     if not isinstance(report.accepted, bool | None):
-        raise refuse("accepted", "true or false")
+        raise unexpected("accepted", report.accepted, "true or false")
     for name in ("status", "reason"):
         if not isinstance(getattr(report, name), str | None):
-            raise refuse(name, "text")
+            raise unexpected(name, getattr(report, name), "text")
     if not isinstance(report.on_bound, tuple) or set(map(type, report.on_bound)) - {str}:
-        raise refuse("on_bound", "a list of names")
+        raise unexpected("on_bound", report.on_bound, "a list of names")
 
 
 def _check_times(times: Array) -> None:
@@ -382,16 +366,8 @@ def _check_ellipse(report: Report) -> None:
     if report.ellipse is None:
         return
     if not isinstance(report.ellipse, tuple | list | np.ndarray) or len(report.ellipse) != 3:
-        raise InputError(f"ellipse is {quoted(report.ellipse)}; expected {', '.join(ELLIPSE_KEYS)}")
+        raise unexpected("ellipse", report.ellipse, ", ".join(ELLIPSE_KEYS))
     major = require_between("major_m", report.ellipse[0], 0, MAX_COORDINATE_M)
     minor = require_between("minor_m", report.ellipse[1], 0, major)
     angle = require_between("orientation_deg", report.ellipse[2], -720, 720)
     object.__setattr__(report, "ellipse", (major, minor, angle))
-
-
-def _check_rounding(report: Report) -> None:
-    if (rounding := report.rounding) is None:
-        return
-    for name, choices in (("frame", FRAMES), ("kind", KINDS)):
-        if (value := getattr(rounding, name)) not in (None, *choices):
-            raise InputError(f"rounding.{name} is {quoted(value)}; expected one of {choices}")

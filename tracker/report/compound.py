@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tracker.errors import InputError, quoted, require_between
+from tracker.errors import InputError, require_between, unexpected
 from tracker.geometry import Array
 from tracker.geometry.projection import Origin
 from tracker.limits import MAX_SCANS, MAX_TIME_S, MIN_SCAN_GAP_S
@@ -42,7 +42,7 @@ def read_numbers(name: str, value: object, lost: bool = False) -> Array:
     if isinstance(value, np.ndarray):
         value = [None if lost and item != item else item for item in value.ravel().tolist()]
     if not isinstance(value, list | tuple):
-        raise InputError(f"{name} is {quoted(value)}; expected a list of numbers")
+        raise unexpected(name, value, "a list of numbers")
     for index, item in enumerate(value):
         if not (type(item) is float and abs(item) < 1e300) and not (lost and item is None):
             require_between(f"{name}[{index}]", item, -1e300, 1e300)
@@ -56,22 +56,18 @@ def read_matrix(name: str, value: object) -> Array:
         rows = [read_numbers(f"{name}[{i}]", row, lost=True) for i, row in enumerate(value)]
         if all(len(row) == 4 for row in rows):
             return np.array(rows)
-    raise InputError(f"{name} is {quoted(value)}; expected 4 rows of 4 numbers")
+    raise unexpected(name, value, "4 rows of 4 numbers")
 
 
-def read_origin(value: object) -> Origin | None:
-    if value is None:
-        return None
+def _read_origin(value: object) -> Origin:
     if not isinstance(value, Mapping) or set(value) != {"latitude_deg", "longitude_deg"}:
-        raise InputError(f"origin is {quoted(value)}; expected latitude_deg and longitude_deg")
+        raise unexpected("origin", value, "latitude_deg and longitude_deg")
     return Origin(**value)
 
 
-def read_ellipse(value: object) -> Any:
-    if value is None:
-        return None
+def _read_ellipse(value: object) -> tuple[Any, ...]:
     if not isinstance(value, Mapping) or set(value) != set(ELLIPSE_KEYS):
-        raise InputError(f"ellipse is {quoted(value)}; expected {', '.join(ELLIPSE_KEYS)}")
+        raise unexpected("ellipse", value, ", ".join(ELLIPSE_KEYS))
     return tuple(value[key] for key in ELLIPSE_KEYS)
 
 
@@ -83,17 +79,16 @@ def written_rounding(rounding: Rounding) -> dict[str, Any]:
     }
 
 
-def read_rounding(value: object) -> Rounding | None:
-    if value is None:
-        return None
+def _read_rounding(value: object) -> Rounding:
     readers = {"state": read_numbers, "matrix": read_matrix, "ellipse": read_numbers}
     if not isinstance(value, Mapping) or value.keys() - {"kind", "frame", *readers}:
-        raise InputError(
-            f"rounding is {quoted(value)}; expected some of kind, frame, state, matrix and ellipse"
-        )
+        raise unexpected("rounding", value, "some of kind, frame, state, matrix and ellipse")
     steps = {
         name: read(f"rounding.{name}", value[name])
         for name, read in readers.items()
         if name in value
     }
     return Rounding(**steps, kind=value.get("kind"), frame=value.get("frame"))
+
+
+OPTIONAL_READERS = {"origin": _read_origin, "ellipse": _read_ellipse, "rounding": _read_rounding}

@@ -7,8 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from tracker.errors import InputError, quoted
+from tracker.errors import require_choice, unexpected
 from tracker.geometry import Array
+from tracker.wording.choices import FRAMES, KINDS
 
 # A relative step below this is the noise of double precision, some hundred last digits.
 FULL_PRECISION = 3e-14
@@ -39,11 +40,11 @@ class Rounding:
         for name, shape in (("state", (4,)), ("matrix", (4, 4)), ("ellipse", (3,))):
             steps = np.asarray(getattr(self, name), dtype=float)
             if steps.shape != shape or not 0 <= steps.min() <= steps.max() < 1e62:
-                raise InputError(
-                    f"rounding.{name} is {quoted(steps.tolist())}; expected a step of 0 or more "
-                    f"for each number of the {name}"
-                )
+                expected = f"a step of 0 or more for each number of the {name}"
+                raise unexpected(f"rounding.{name}", steps.tolist(), expected)
             object.__setattr__(self, name, steps)
+        require_choice("rounding.frame", self.frame, (None, *FRAMES))
+        require_choice("rounding.kind", self.kind, (None, *KINDS))
 
     def with_also(self, state: Array, matrix: Array) -> "Rounding":
         """The coarser of these steps and some others."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.errors import InputError, quoted, require_between
+from tracker.errors import InputError, quoted, require_between, require_choice
 from tracker.files.tables.coordinates import is_filler
 from tracker.files.tables.headers import ROLES, numbered, reference_of
 from tracker.files.tables.numbers import read_numbers
@@ -29,10 +29,7 @@ class Convention:
     correction_deg: float | None = None
 
     def __post_init__(self) -> None:
-        if self.bearings_from not in (None, *BEARINGS_FROM):
-            raise InputError(
-                f"bearings_from is {quoted(self.bearings_from)}; expected one of {BEARINGS_FROM}"
-            )
+        require_choice("bearings_from", self.bearings_from, (None, *BEARINGS_FROM))
         require_between("bearing_correction_deg", self.correction_deg or 0, -360, 360)
 
     def from_north(self, degrees: Array) -> Array:

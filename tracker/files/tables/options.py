@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
-from tracker.errors import InputError, hold_as_scalars, quoted, scalar, suggestion
+from tracker.errors import InputError, hold_as_scalars, quoted, require_choice, scalar, suggestion
 from tracker.files.tables.headers import ROLES
 
 CHOICES = {
@@ -48,5 +48,4 @@ class CsvOptions:
         object.__setattr__(self, "columns", {role: scalar(c) for role, c in self.columns.items()})
         check_roles("column", self.columns, self._roles)
         for name, choices in self._choices.items():
-            if (value := getattr(self, name)) not in (None, *choices):
-                raise InputError(f"{name} is {quoted(value)}; expected one of {choices}")
+            require_choice(name, getattr(self, name), (None, *choices))
