@@ -60,11 +60,6 @@ def warn_left_out(count: int, noun: str, why: str, where: str = "") -> None:
         warn("%s %s %s left out%s", counted(count, noun), why, verb, where and f": {where}")
 
 
-def may_have_failed(text: str) -> bool:
-    """A quick test of whether any cell could be a spreadsheet's error."""
-    return "#" in text or ("E" in text and "Err:" in text)  # One letter is found far faster.
-
-
 def has_failed(cell: str) -> bool:
     return bool(_FAILED_CELL.fullmatch(cell))
 
@@ -122,6 +117,8 @@ class Column:
     def refuse_failed_formulas(self) -> None:
         """They must not pass for names, for a receiver's status or for no value."""
         cells, rows, _ = self.runs
+        if "#" not in (joined := "".join(cells)) and "Err:" not in joined:
+            return
         for cell, row in zip(cells, rows, strict=True):
             if cell == UNSAVED:
                 raise InputError(
@@ -165,9 +162,9 @@ class Header:
             text, self.line, self.delimiter, len(self.titles), self.places.values()
         )
         if plain is None:
-            return self.columns_of(*self.cells(text, self.line), may_have_failed(text))
+            return self.columns_of(*self.cells(text, self.line))
         lines = self.line + 1 + np.arange(len(plain[0]), dtype=np.int64)
-        return self._named(plain, array("q", lines.tobytes()), may_have_failed(text))
+        return self._named(plain, array("q", lines.tobytes()))
 
     def cells(self, text: str, skipped: int, before: int = 0) -> tuple[list[str], Sequence[int]]:
         """The wanted cells, row after row, and each row's line number.
@@ -219,25 +216,19 @@ class Header:
         is_same = first.strip() == self.titles[0].strip() or not is_number(first)
         return is_same and row[1 : len(self.titles)] == self.titles[1:]
 
-    def columns_of(
-        self, cells: list[str], lines: Sequence[int], seeks_errors: bool = True
-    ) -> Columns:
+    def columns_of(self, cells: list[str], lines: Sequence[int]) -> Columns:
         """The columns by role, from what `cells` gave."""
         stride = len(self.places)
-        return self._named(
-            (list(map(str.strip, cells[k::stride])) for k in range(stride)), lines, seeks_errors
-        )
+        return self._named((list(map(str.strip, cells[k::stride])) for k in range(stride)), lines)
 
-    def _named(
-        self, columns: Iterable[list[str]], lines: Sequence[int], seeks_errors: bool
-    ) -> Columns:
+    def _named(self, columns: Iterable[list[str]], lines: Sequence[int]) -> Columns:
         if not lines:
             raise InputError("has a header but no rows")
         named = {}
         for (role, place), cells in zip(self.places.items(), columns, strict=True):
             title, kind = self.titles[place].strip(), role.split()[0]
             column = Column(title, None, cells, lines)
-            if seeks_errors and kind != "label":
+            if kind != "label":
                 column.refuse_failed_formulas()
             if kind in ALL_ROLES and not role.startswith(("latitude ", "longitude ")):
                 column = column.in_unit(name_and_unit(unqualified(title, kind), kind)[1])

@@ -1,7 +1,6 @@
 """A column of times, as seconds or as dates in any usual form."""
 
 import re
-import warnings
 from contextlib import suppress
 from datetime import datetime
 
@@ -60,14 +59,9 @@ def times_of(columns: Columns, mark: str, options: CsvOptions) -> Array:
 
 def _dated(column: Column, date_order: str | None) -> Array:
     cells, rows, counts = column.runs
-    if _ISO_COLUMN.fullmatch(joined := "\n".join(cells)):
+    if _ISO_COLUMN.fullmatch("\n".join(cells)):
         # The usual form needs none of the care below, and is many times faster without it.
         with suppress(ValueError):
-            if "+" not in joined and joined.count("-") == 2 * len(cells):
-                in_utc = [cell.removesuffix("Z") for cell in cells]
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # NumPy warns of a time zone, then refuses it.
-                    return np.array(in_utc, "datetime64[us]").astype(np.int64).repeat(counts) / 1e6
             return np.repeat([seconds_of(datetime.fromisoformat(cell)) for cell in cells], counts)
     parts: dict[str, tuple[str, float]] = {}
     first_rows: dict[str, int] = {}

@@ -10,7 +10,7 @@ from tracker.errors import InputError, log, quoted
 from tracker.files.dates import DAY_S
 from tracker.files.reports import Heard, NumberedLines
 from tracker.files.tables.columns import NoRowsLeft
-from tracker.files.tables.table import Header, may_have_failed, warn_left_out
+from tracker.files.tables.table import Header, warn_left_out
 from tracker.files.text import check_limit, too_long
 from tracker.files.tracks.conventions import FIRST_JUMPS, Conventions
 from tracker.files.tracks.header import conventions_of
@@ -86,7 +86,7 @@ def _rows(lines: NumberedLines, header: Header, name: str, options: TrackOptions
                 yield number, plain
                 continue
             together = [cell for row, _ in rows for cell in row]
-            columns = header.columns_of(together, [n for _, n in rows], may_have_failed(line))
+            columns = header.columns_of(together, [n for _, n in rows])
             usable = with_states(columns, header.delimiter, options)
             if usable["time"].lines[-1] != number:
                 continue
