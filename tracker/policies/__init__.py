@@ -12,6 +12,7 @@ from tracker.files.text import PathLike
 from tracker.policies import naive
 from tracker.policies.estimate import Withheld
 from tracker.policies.mask import Mask
+from tracker.policies.memory import TrackMemory
 from tracker.policies.sent_log import read_log
 from tracker.report import Report
 from tracker.wording.choices import POLICIES, SETTINGS
@@ -72,7 +73,7 @@ class Protector:
             case "round":
                 self._apply = partial(naive.rounded, digits=int(setting))
             case "fewer":
-                self._apply = naive.Fewer(int(setting))
+                self._apply = partial(naive.fewer, every=int(setting), counts=TrackMemory())
             case "states":
                 self._apply = naive.state_alone
             case _:

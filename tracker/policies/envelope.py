@@ -41,12 +41,6 @@ def covering(first: Array, second: Array) -> Array:
     return (axes * np.maximum(values, 1)) @ axes.T
 
 
-def carried(envelope: Array, seconds: float) -> Array:
-    """An envelope some time later, if the target holds its velocity."""
-    F = np.array([[1, seconds], [0, 1]])
-    return F @ envelope @ F.T
-
-
 def squared_distance(offset: Array, envelope: Array) -> float:
     """The squared Mahalanobis length of a (4,) offset in position and velocity."""
     (a, b), (_, c) = envelope.tolist()

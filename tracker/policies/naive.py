@@ -1,7 +1,7 @@
 """What people try first. None of these hides the sensor; they are here so that it can be shown."""
 
 import random
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,17 +78,11 @@ def state_alone(report: Report) -> Report:
     )
 
 
-@dataclass(frozen=True)
-class Fewer:
+def fewer(report: Report, every: int, counts: TrackMemory[int]) -> Report | None:
     """Each track's first report, and then one in every few."""
-
-    every: int
-    _counts: TrackMemory[int] = field(default_factory=TrackMemory)
-
-    def __call__(self, report: Report) -> Report | None:
-        count = self._counts.get(report.track) or 0
-        self._counts.put(report.track, count + 1)
-        return None if count % self.every else bare(report)
+    count = counts.get(report.track) or 0
+    counts.put(report.track, count + 1)
+    return None if count % every else bare(report)
 
 
 def with_fresh_noise(report: Report, strength: float, source: random.Random) -> Report:

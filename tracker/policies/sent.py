@@ -8,7 +8,6 @@ from tracker.errors import InputError
 from tracker.geometry import Array, length
 from tracker.geometry.projection import Origin
 from tracker.policies.caution import Evidence
-from tracker.policies.envelope import carried
 from tracker.policies.estimate import Estimate, Withheld
 from tracker.report import Report
 
@@ -38,9 +37,8 @@ class Sent:
 
     def at(self, time: float) -> tuple[Array, Array]:
         """The state and its envelope, dead-reckoned."""
-        gap = time - self.time
-        y = np.concatenate([self.y[:2] + gap * self.y[2:], self.y[2:]])
-        return y, carried(self.envelope, gap)
+        F = np.array([[1, time - self.time], [0, 1]])
+        return (F @ self.y.reshape(2, 2)).ravel(), F @ self.envelope @ F.T
 
 
 def on_public_grid(y: Array, x: Array, origin: Origin | None) -> tuple[Array, Origin | None]:

@@ -33,7 +33,6 @@ class Torn:
     numbers : the text of up to four numbers of the state, the last of which may be cut short
     """
 
-    line: str
     track: str
     start: float
     time: float
@@ -49,7 +48,7 @@ class Torn:
             head = json.loads(match[1] + "}")
             start, time = float(head["times"]["start"]), float(head["times"]["end"])
             numbers = tuple(match[2].replace(",", " ").split()[:4])
-            torn = cls(line, str(head["track"]), start, time, head["frame"], numbers)
+            torn = cls(str(head["track"]), start, time, head["frame"], numbers)
         except (ValueError, LookupError, TypeError, RecursionError):
             return None
         return torn if numbers and start < time else None
