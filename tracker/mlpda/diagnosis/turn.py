@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -24,7 +23,7 @@ _FINER = (np.linspace(-0.06, 0.06, 13), np.linspace(-0.005, 0.005, 6))
 _PLAUSIBLE = 3.3
 # A bound on range or speed that is passed by 1% costs as much as one standard deviation.
 _STIFFNESS = 100.0
-_FEWEST_BEARINGS = 12
+_FEWEST_BEARINGS, _MOST_CALLS = 12, 200
 # The solver's weights on a step in bearing and in log range, and each leg's run from the corners.
 _SCALES, _LEGS = [50] * 3 + [1] * 3, np.diff(np.eye(3), axis=0)
 
@@ -90,7 +89,7 @@ def find_turn(
         (min(times), max(times)),
         best.legs.corners(best.polar),
         best.predicted,
-        best.legs.bearings(best.polar)[1],
+        best.legs.gradients(best.polar),
         (float(low), float(high)),
     )
 
@@ -143,12 +142,15 @@ class _Legs:
     def corners(self, polar: Array) -> Array:
         return as_points(self._own + _reaches(polar))
 
-    def bearings(self, polar: Array) -> tuple[Array, Array]:
-        """(n,) predicted, and their (n, 6) gradients."""
+    def bearings(self, polar: Array) -> Array:
+        """(n,) predicted."""
+        return np.angle(_reaches(polar) @ self._shares - self._off_legs)
+
+    def gradients(self, polar: Array) -> Array:
+        """(n, 6) of those bearings."""
         parts = self._shares * _reaches(polar)[:, None]
-        offsets = parts.sum(axis=0) - self._off_legs
-        parts *= 1 / offsets
-        return np.angle(offsets), np.concatenate([parts.real, parts.imag]).T
+        parts /= parts.sum(axis=0) - self._off_legs
+        return np.concatenate([parts.real, parts.imag]).T
 
     def fit(self, start: Array, chosen: Association) -> _Fit:
         """Least squares on the bearings that are likeliest to be the target's."""
@@ -157,30 +159,14 @@ class _Legs:
         scan, sigma = chosen.scan[chosen.likeliest], chosen.sensor.sigma
         measured = chosen.scans.bearings[chosen.index[chosen.likeliest]]
 
-        # The solver asks for the Jacobian where it last asked for the residuals.
-        @lru_cache(maxsize=1)
-        def at(*polar: float) -> tuple[Array, Array, Array]:
-            return *self.bearings(np.array(polar)), self._excess(np.array(polar))
-
         def residuals(polar: Array) -> Array:
-            predicted, _, excess = at(*polar.tolist())
-            return np.concatenate([wrap(predicted[scan] - measured) / sigma, _STIFFNESS * excess])
-
-        def jacobian(polar: Array) -> Array:
-            _, gradients, excess = at(*polar.tolist())
-            normals = np.zeros((5, 6))
-            if excess.any():
-                reaches = _reaches(polar)
-                rates = _LEGS * reaches / (_LEGS @ (self._own + reaches) + 1e-9)[:, None]
-                normals = np.vstack([np.eye(3, 6, 3), np.hstack([-rates.imag, rates.real])])
-                normals *= _STIFFNESS * (excess != 0)[:, None]
-            return np.concatenate([gradients[scan] / sigma, normals])
+            misses = wrap(self.bearings(polar)[scan] - measured) / sigma
+            return np.concatenate([misses, _STIFFNESS * self._excess(polar)])
 
         polar, _, found, *_ = leastsq(
-            residuals, start, (), jacobian, full_output=True, ftol=1e-3, maxfev=30, diag=_SCALES
+            residuals, start, full_output=True, ftol=1e-3, maxfev=_MOST_CALLS, diag=_SCALES
         )
-        predicted, gradients = self.bearings(polar)
-        J = gradients[scan] / sigma
+        predicted, J = self.bearings(polar), self.gradients(polar)[scan] / sigma
         spread = math.sqrt(abs(np.linalg.pinv(J.T @ J + 1e-2 * np.eye(6))[5, 5]))
         return _Fit(self, polar, float(found["fvec"] @ found["fvec"]) / 2, predicted, spread)
 
