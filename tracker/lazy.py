@@ -24,7 +24,8 @@ def lazy_names(package: str, *_: object) -> tuple[Callable[[str], object], Calla
                 lines = [node for node in nodes if isinstance(node, ast.ImportFrom)]
                 homes.update({each.name: str(line.module) for line in lines for each in line.names})
             return getattr(import_module(homes[name]), name)
-        if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
+        may_be_module = "__path__" in own and name.isidentifier() and not name.startswith("_")
+        if may_be_module and find_spec(f"{package}.{name}"):
             return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 

@@ -6,21 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tracker.geometry import Array, path_states, window_fraction
+from tracker.lazy import lazy_names
 from tracker.models.measurement import BEARING, MeasurementModel, require_measurement
 from tracker.models.transition import ConstantVelocity, TransitionModel, require_transition
 
 if TYPE_CHECKING:
     from tracker.compiled import kernel
 else:
-
-    def __getattr__(name: str) -> object:
-        """A release listed `kernel` here. It loads Numba, which reading a report does not need."""
-        if name != "kernel":
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from tracker.compiled import kernel
-
-        return kernel
-
+    # A release listed `kernel` here. It loads Numba, which reading a report does not need.
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = ["SINGULAR_CONDITION", "fisher_information", "is_singular", "kernel", "symmetric_inverse"]
 
