@@ -26,8 +26,10 @@ TRUTH = TARGET[:, 1:].ravel()
 
 def every_operation(reals, shorts, out):
     a, b = v.load(reals, 1), v.load(reals, 17)
-    mixed = v.select(a < b, abs(a) / 3 - v.floor(b), 2.5 * v.following(b))
-    mixed += v.gather(reals, v.truncate(clamp(a, 0.0, 30.0)) + 2) * v.count_from(0.5)
+    mixed = v.select(a < b, abs(a) / 3 - v.floor(b), 2.5 * b)
+    mixed += v.gather(reals, v.truncate(clamp(a, 0.0, 30.0)) + 2) * (
+        v.load(v.LANE_NUMBERS, 0) + 0.5
+    )
     v.store(out, 3, v.select(mixed > -9, mixed, -9))
     sums = v.load(shorts, 0) + v.load(shorts, 5)
     return v.total(mixed), v.largest(mixed), v.largest(sums), v.select(sums > 0, sums, 7)[31]

@@ -18,11 +18,10 @@ from tracker.compiled import subroutine
 from tracker.geometry import TWO_PI, Array
 from tracker.mlpda.search.tables import BINS_PER_SLOPE, LANES, SEGMENTS, SLOPES
 from tracker.mlpda.search.vectors import (
+    LANE_NUMBERS,
     WIDTH,
     Vector,
-    count_from,
     floor,
-    following,
     largest,
     load,
     select,
@@ -173,7 +172,7 @@ def score_line(
     places, bearings, starts = scratch
     row = table.shape[2]
     bins = row - LANES
-    nodes = count_from(0.0)
+    nodes = load(LANE_NUMBERS, 0)
     late = nodes * (1 / SEGMENTS)
     early, off_north, off_east = 1 - late, load(off_chord, 0), load(off_chord, NODES)
     north = early * (line[0] * first.real) + late * (line[1] * last.real) - off_north
@@ -190,7 +189,7 @@ def score_line(
     squared_ratio = (far_north * far_north + far_east * far_east) / squared_range
     range_ratio = math.sqrt(largest(select(apart < widest, 0 * apart, squared_ratio)))
     for j in range(0, samples, WIDTH):
-        swept = count_from(j + 0.5) * (widest / samples)
+        swept = (nodes + (j + 0.5)) * (widest / samples)
         toward = _rough_sine(swept)
         store(places, j, toward / (toward + range_ratio * _rough_sine(widest - swept)))
 
@@ -202,7 +201,8 @@ def score_line(
         store(bearings, j * NODES, seen)
     for j in range(samples):
         turns = load(bearings, j * NODES) * (1 / TWO_PI)
-        change = following(turns) - turns
+        # The last lane starts no segment, so it does not matter that it runs into the next sample.
+        change = load(bearings, j * NODES + 1) * (1 / TWO_PI) - turns
         change -= floor(change + 0.5)
         slope = clamp(floor(change * (bins / BINS_PER_SLOPE) + 0.5), -1.0 * SLOPES, 1.0 * SLOPES)
         start = turns + 0.5 * change + (0.5 - LANES // 2) / bins

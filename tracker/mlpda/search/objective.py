@@ -26,8 +26,8 @@ from tracker.geometry import TWO_PI, Array, as_complex, window_fraction
 from tracker.mlpda.search.lines import clamp, polar, rough_bearings
 from tracker.mlpda.search.tables import SlotTable
 from tracker.mlpda.search.vectors import (
+    LANE_NUMBERS,
     WIDTH,
-    count_from,
     floor,
     gather,
     load,
@@ -75,7 +75,7 @@ def pooled_of(scans: Scans, table: SlotTable) -> Pooled:
     slots = np.minimum(np.arange(count + -count % WIDTH), count - 1)
     east, north = (table.positions - scans.positions[0]).T
     rows = np.zeros((len(slots), bins + 3), np.float32)
-    rows[:count] = table.wrapped(1, 2)
+    rows[:count] = np.pad(table.rows, ((0, 0), (1, 2)), "wrap")
     platform = np.array([table.fractions[slots], north[slots], east[slots]], np.float32)
     return platform, rows, np.empty((7, len(slots)), np.float32)
 
@@ -145,7 +145,8 @@ def tabulated_ratio(track: Array, pooled: Pooled, travel: complex, derivatives: 
     count, bins = rows.shape[0], rows.shape[1] - 3
     first, last = polar(1 / track[2], track[0]), polar(1 / track[3], track[1])
     end = last + travel
-    log_ratio = 0 * count_from(0.0)
+    lanes = load(LANE_NUMBERS, 0)
+    log_ratio = 0 * lanes
     for i in range(0, count, WIDTH):
         late = load(platform, i)
         early = 1 - late
@@ -154,7 +155,7 @@ def tabulated_ratio(track: Array, pooled: Pooled, travel: complex, derivatives: 
         turns = rough_bearings(east, north) * (1 / TWO_PI)
         place = clamp((turns - floor(turns)) * bins, 0.0, 1.0 * bins)
         nearest = floor(place + 0.5)
-        x, entry = place - nearest, truncate(count_from(i) * (bins + 3) + nearest)
+        x, entry = place - nearest, truncate((lanes + i) * (bins + 3) + nearest)
         below, at, above = gather(rows, entry), gather(rows, entry + 1), gather(rows, entry + 2)
         slope, curvature = 0.5 * (above - below), 2 * at - below - above
         value = at + x * slope - 0.5 * curvature * (x * x + 0.25)

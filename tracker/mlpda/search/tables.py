@@ -36,14 +36,6 @@ class SlotTable:
     positions: Array  # (k, 2) the platform's mean position then
     rows: Array  # (k, bins), less the constant log(miss)
 
-    @property
-    def bins(self) -> int:
-        return int(self.rows.shape[1])
-
-    def wrapped(self, before: int, after: int) -> Array:
-        """The rows, carried on round the circle by some bins at each end."""
-        return np.hstack([self.rows[:, -before:], self.rows, self.rows[:, :after]])
-
 
 def slot_table(scans: Scans, weights: Array, miss: float, sigma: float, bins: int) -> SlotTable:
     """The table for a bearing noise of `sigma`, which should be no less than half a bin."""
@@ -66,10 +58,10 @@ def segment_table(pooled: SlotTable) -> Array:
     repeats its first `LANES` bins, so that a run of neighbours never has to wrap. Entries are
     16-bit, in units that let a track's sum just fit, so that a vector holds many lanes.
     """
-    if pooled.bins % WIDTH:
-        raise ValueError(f"{pooled.bins} bins are not a whole number of vectors")
-    bins, pad = pooled.bins, SLOPES * BINS_PER_SLOPE // 2
-    padded = pooled.wrapped(pad, LANES + pad)
+    bins, pad = pooled.rows.shape[1], SLOPES * BINS_PER_SLOPE // 2
+    if bins % WIDTH:
+        raise ValueError(f"{bins} bins are not a whole number of vectors")
+    padded = np.pad(pooled.rows, ((0, 0), (pad, LANES + pad)), "wrap")
     table = np.zeros((SEGMENTS, 2 * SLOPES + 1, bins + LANES), np.float32)
     _add_lines(table, pooled.slots, padded, pad)
     table *= 32767 // SEGMENTS / max(table.max(), 1)

@@ -23,6 +23,8 @@ Vector = np.ndarray
 
 BYTES = 64
 WIDTH = BYTES // 4
+# Loaded as a vector, this is the number of each lane.
+LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 
 
 def load(array: np.ndarray, start: int) -> Vector:
@@ -37,16 +39,6 @@ def store(array: np.ndarray, start: int, values: Vector) -> None:
 def gather(array: np.ndarray, indices: Vector) -> Vector:
     """The entries at flat indices."""
     return array.ravel()[indices]
-
-
-def count_from(start: float) -> Vector:
-    """start, start + 1, and so on, in single precision."""
-    return np.float32(start) + np.arange(WIDTH, dtype=np.float32)
-
-
-def following(values: Vector) -> Vector:
-    """Each lane's next neighbour. The last lane gets the first."""
-    return np.roll(values, -1)
 
 
 def select(condition: Vector, chosen: Vector, otherwise: Vector | float) -> Vector:
@@ -229,22 +221,10 @@ def _register() -> None:
         (_Type, _Type, types.Number),
     )
     _compile_as(
-        following,
-        _same,
-        lambda builder, k, v: builder.shuffle_vector(v, v, _lanes([*range(1, k.count), 0])),
-        one,
-    )
-    _compile_as(
         truncate,
         lambda k: _Type(types.int32, k.count),
         lambda builder, k, v: builder.fptosi(v, ir.VectorType(ir.IntType(32), k.count)),
         one,
-    )
-    _compile_as(
-        count_from,
-        lambda _: _Type(types.float32, WIDTH),
-        lambda builder, _, v: builder.fadd(v, ir.Constant(v.type, [*map(float, range(WIDTH))])),
-        (types.Number,),
     )
     _compile_as(
         load,
