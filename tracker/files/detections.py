@@ -14,7 +14,7 @@ from tracker.files.text import warn
 from tracker.geometry import Array, as_complex, path_positions
 from tracker.geometry.projection import Origin
 from tracker.scans import RowError, Scans
-from tracker.scans.stations import SAME_PLACE_M, WANDER_M, stations_of
+from tracker.scans.stations import SAME_PLACE_M, WANDER_M, stations_of, wander
 
 # Fewer fixes than this cannot outvote a wild one. Past this share they are not faults but the way
 # that the log was made, as by an observer who drives between sites. Both are set by judgement.
@@ -109,10 +109,7 @@ class Detections:
         return self.only(is_sound[scan])
 
     def _named_stations_stand_still(self, points: Array) -> bool:
-        if self.stations is None:
-            return False
-        _, first, station = np.unique(self.stations, return_index=True, return_inverse=True)
-        return bool((np.linalg.norm(points - points[first][station], axis=1) <= WANDER_M).all())
+        return self.stations is not None and bool(wander(points, self.stations).max() <= WANDER_M)
 
     def as_scans(self) -> Scans:
         origin, positions, bearings = None, self.places, self.bearings

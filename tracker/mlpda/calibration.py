@@ -134,9 +134,9 @@ class _Calibration:
             sigmas = [_WIDE_SIGMA_DEG, *sigmas]
         if "sigma_deg" in self.kept:
             sigmas = [self.kept["sigma_deg"]] * min(len(sigmas), 2)
-        for k, sigma_deg in enumerate(
-            sigmas if len(scans.bearings) > self.model.parameters else ()
-        ):
+        if len(scans.bearings) <= self.model.parameters:
+            return trace
+        for k, sigma_deg in enumerate(sigmas):
             trial = self._trial(sigma_deg)
             if k == 0:
                 best = self.model.glance(scans, trial)

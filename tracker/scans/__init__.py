@@ -19,7 +19,7 @@ from tracker.limits import (
     MIN_SCAN_GAP_S,
 )
 from tracker.scans.astern import positions_astern
-from tracker.scans.stations import SAME_PLACE_M, WANDER_M, stations_of
+from tracker.scans.stations import SAME_PLACE_M, WANDER_M, stations_of, wander
 from tracker.wording.display import Summarised, counted, position
 
 if TYPE_CHECKING:
@@ -274,10 +274,10 @@ def _numbered(names: ArrayLike, place: Array) -> Array | None:
     """(m,) a number for each row's station, or None if there is only one."""
     if np.shape(names) != (len(place),):
         raise InputError(f"stations has shape {np.shape(names)}; expected one for each detection")
-    _, first, station = np.unique(np.asarray(names), return_index=True, return_inverse=True)
-    if len(first) < 2:
+    distinct, station = np.unique(np.asarray(names), return_inverse=True)
+    if len(distinct) < 2:
         return None
-    moved = length(place - place[first][station])
+    moved = wander(place, station)
     if moved.max() > WANDER_M:
         fault = f"the station is {moved.max():.6g} m from where its first row puts it"
         raise RowError(int(moved.argmax()), f"{fault}; expected it to stand still")

@@ -1,6 +1,7 @@
 """Telling several fixed stations from one platform that a log puts in two places at once."""
 
 import numpy as np
+from numpy.linalg import norm
 
 from tracker.geometry import Array
 from tracker.limits import MAX_STATIONS
@@ -13,7 +14,7 @@ def fixed_places(positions: Array, tolerance: float) -> Array | None:
     """(m,) the index of each position's place, or None if there are too many to be stations."""
     place, left = np.empty(len(positions), int), np.arange(len(positions))
     for index in range(MAX_STATIONS):
-        is_here = _distance(positions[left] - positions[left[0]]) <= tolerance
+        is_here = norm(positions[left] - positions[left[0]], axis=1) <= tolerance
         place[left[is_here]], left = index, left[~is_here]
         if not len(left):
             return place
@@ -46,12 +47,11 @@ def stations_of(times: Array, positions: Array) -> Array | None:
 def _are_apart(positions: Array, place: Array) -> bool:
     """Whether the places are far apart for their size, unlike the stretches of one path."""
     centres = positions[np.unique(place, return_index=True)[1]]
-    gaps = _distance(centres[:, None] - centres)[np.triu_indices(len(centres), 1)]
-    return bool(
-        gaps.min() > max(10 * SAME_PLACE_M, 4 * _distance(positions - centres[place]).max())
-    )
+    gaps = norm(centres[:, None] - centres, axis=2)[np.triu_indices(len(centres), 1)]
+    return bool(gaps.min() > max(10 * SAME_PLACE_M, 4 * wander(positions, place).max()))
 
 
-def _distance(offsets: Array) -> Array:
-    """Positions are on a grid, or in space before they are projected."""
-    return np.linalg.norm(offsets, axis=-1)
+def wander(positions: Array, group: Array) -> Array:
+    """(m,) how far each position, on a grid or in space, is from the first of its group."""
+    _, first, which = np.unique(group, return_index=True, return_inverse=True)
+    return norm(positions - positions[first][which], axis=1)
