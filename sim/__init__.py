@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from sim.auditing.comparison import Comparison, PolicyTrial
     from sim.auditing.conclusion import Finding
     from sim.auditing.tracks import AuditedTrack
-    from sim.chain.listening import Intercept
+    from sim.chain.exchange import Intercept
     from sim.plotting import plot_identification
     from sim.published import PublishedAudit, audit_published
     from sim.running import Run, audit, run
@@ -63,7 +63,7 @@ else:
             "published": "PublishedAudit audit_published",
             "auditing.comparison": "Comparison PolicyTrial",
             "auditing.conclusion": "Finding",
-            "chain.listening": "Intercept",
+            "chain.exchange": "Intercept",
             "auditing.tracks": "AuditedTrack",
             "plotting": "plot_identification",
             "running": "Run audit run",

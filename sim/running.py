@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from sim.auditing.outcome import Outcome
-from sim.chain.exchange import Exchange, Progress, Ration, report_times, tracker_of
-from sim.chain.publishing import policy_of
+from sim.chain.exchange import Exchange, Progress, Ration, report_times
 from sim.chain.trackers import OwnTracker, name_of
 from sim.outputs.frames import run_frame
 from sim.outputs.run_files import write_messages, write_run
@@ -137,10 +136,9 @@ def simulate(
     """The run of a loaded scenario. `source` is what an error calls it."""
     with located(source):
         world, scans, sensor = sensed(scenario, measurement, transition)
-    table = {**scenario.table(), "seed": scenario.seed}
-    played = _play(
-        scenario.name, table, scenario, scans, sensor, tracker, progress, ration, transition
-    )
+    name, seed = scenario.name, scenario.seed
+    exchange = Exchange(name, scenario, seed, scans, sensor, tracker, ration, transition)
+    played = _play(exchange, scenario.table() | {"seed": seed}, progress)
     return replace(played, true_target=world.target)
 
 
@@ -193,25 +191,13 @@ def audit(
     if (windows := len(report_times(scans.times, link.tracker))) < (link.tracker.reports or 0):
         log.warning("the scans leave room for only %d of the reports asked for", windows)
     sensor = sensor or estimate_sensor(scans, bounds=link.tracker.bounds())
-    return _play(str(name), without_none(table), link, scans, sensor, tracker, progress)
+    exchange = Exchange(str(name), link, link.seed, scans, sensor, tracker)
+    return _play(exchange, without_none(table), progress)
 
 
-def _play(
-    name: str,
-    table: dict[str, Any],
-    link: Link,
-    scans: Scans,
-    sensor: Sensor,
-    own: OwnTracker | None,
-    progress: Progress | None,
-    ration: Ration | None = None,
-    transition: TransitionModel | None = None,
-) -> Run:
-    seed, tracker = table["seed"], tracker_of(own, link.tracker, name, scans, transition)
-    policy = policy_of(link.policy, seed)
-    exchange = Exchange(link, seed, scans, sensor, tracker, policy, ration, transition)
-    exchange.play(progress)
-    reports, intercepts, silent = exchange.reports, exchange.intercepts, tuple(exchange.silent)
-    own_name = None if own is None else name_of(own)
-    sent = None if link.policy.name == "none" else list(exchange.sent.values())
-    return Run(name, table, sensor, scans, reports, intercepts, None, silent, own_name, sent)
+def _play(chain: Exchange, settings: dict[str, Any], progress: Progress | None) -> Run:
+    chain.play(progress)
+    made = chain.sensor, chain.scans, chain.reports, chain.intercepts
+    own_name = None if chain.own is None else name_of(chain.own)
+    sent = None if chain.link.policy.name == "none" else chain.sent
+    return Run(chain.name, settings, *made, None, tuple(chain.silent), own_name, sent)

@@ -7,9 +7,9 @@ import numpy as np
 from sim.auditing.messages import Messages
 from sim.auditing.scoring import nees_of, position_error
 from sim.chain.channel import transmit
-from sim.chain.exchange import tracker_of, windows
+from sim.chain.exchange import windows
 from sim.chain.publishing import policy_of
-from sim.chain.trackers import OwnTracker
+from sim.chain.trackers import OwnTracker, tracker_of
 from sim.running import sensed
 from sim.settings.scenario import Channel, Policy, Scenario
 from sim.world.truth import Stream, generator

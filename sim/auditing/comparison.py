@@ -141,7 +141,7 @@ def _try(policy: Policy, reports: Sequence[Report], own: Array | None) -> tuple[
         protector, sent = policy.protector(seed), {}
         for index, report in enumerate(reports):
             try:
-                if message := protected(report, protector) if protector else report:
+                if message := protected(report, protector):
                     sent[index] = message
             except Withheld as why:
                 refusal = str(why)

@@ -21,7 +21,7 @@ from sim.auditing.scoring import (
     radius_holds,
 )
 from sim.auditing.tracks import MOST_HEARD, AuditedTrack
-from sim.chain.listening import Intercept
+from sim.chain.exchange import Intercept
 from sim.sampling import sample
 from sim.settings.scenario import Link
 from tracker import Report, Scans, Sensor

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import simpy
 
+from eavesdropper import Identification
 from sim.chain.channel import transmit
-from sim.chain.listening import Intercept, listening
-from sim.chain.publishing import Policy, publish_as_it_is
-from sim.chain.trackers import Checked, OwnTracker, Tracker, built_in
+from sim.chain.publishing import policy_of
+from sim.chain.trackers import OwnTracker, tracker_of
 from sim.sampling import evenly_chosen
 from sim.settings.scenario import Link
 from sim.settings.scenario import Tracker as TrackerSettings
 from sim.world.truth import Stream, generator
 from tracker import InputError, Report, Scans, Sensor, TransitionModel
+from tracker.files.reports import parse_report
 from tracker.geometry import Array
+from tracker.policies.naive import state_alone
+from tracker.wording.display import Summarised
 
 MAX_REPORTS = 10_000
 
@@ -66,17 +69,28 @@ def windows(scans: Scans, tracker: TrackerSettings) -> Iterator[Scans]:
         yield scans.between(min(due - span, before), due)
 
 
-def tracker_of(
-    own: OwnTracker | None,
-    settings: TrackerSettings,
-    name: str,
-    scans: Scans,
-    transition: TransitionModel | None = None,
-) -> Tracker:
-    """A fresh tracker for these scans: the user's own, or else the one that the settings name."""
-    if own is None:
-        return built_in(settings, name, len(scans), transition)
-    return Checked(own, float(scans.times[0]))
+@dataclass(frozen=True, eq=False, repr=False)
+class Intercept(Summarised):
+    """One message overheard, and the eavesdropper's latest answer once it had it.
+
+    Attributes
+    ----------
+    time : when it arrived, on the simulation's clock
+    source : which of the run's reports the message was made from
+    solved : False if the answer is an earlier intercept's, because fewer answers were asked for
+    """
+
+    time: float
+    message: str
+    identification: Identification
+    source: int
+    solved: bool
+
+    def _headline(self) -> str:
+        return f"at {self.time:.1f} s of {self.identification._headline()}"
+
+    def _facts(self) -> dict[str, object]:
+        return self.identification._facts()
 
 
 @dataclass(eq=False)
@@ -85,22 +99,23 @@ class Exchange:
 
     Attributes
     ----------
+    own : a user's tracker, to take the place of the link's
     ration : for a link that does not set `eavesdropper.answers`; by default all get an answer
     silent : the windows, counted from 0, on which the tracker returned None
-    sent : what the policy gave the channel, by the place in `reports` of what it was made from
+    sent : the messages that the policy gave the channel
     """
 
+    name: str
     link: Link
     seed: int
     scans: Scans
     sensor: Sensor
-    tracker: Tracker
-    policy: Policy = publish_as_it_is
+    own: OwnTracker | None
     ration: Ration | None = None
     transition: TransitionModel | None = None
     reports: list[Report] = field(default_factory=list, init=False)
     silent: list[int] = field(default_factory=list, init=False)
-    sent: dict[int, Report] = field(default_factory=dict, init=False)
+    sent: list[Report] = field(default_factory=list, init=False)
     intercepts: list[Intercept] = field(default_factory=list, init=False)
 
     def play(self, progress: Progress | None = None) -> None:
@@ -122,12 +137,13 @@ class Exchange:
     def _tracker(
         self, scanned: simpy.Store, accepted: simpy.Store, progress: Progress | None
     ) -> Process:
+        tracker = tracker_of(self.own, self.link.tracker, self.name, self.scans, self.transition)
         times, newest = self.scans.times, 0
         schedule = report_times(times, self.link.tracker)
         for slot, window in enumerate(windows(self.scans, self.link.tracker)):
             while times[newest] < schedule[slot]:
                 newest = yield scanned.get()
-            report = self.tracker(window, self.sensor)
+            report = tracker(window, self.sensor)
             if report is None:
                 self.silent.append(slot)
             else:
@@ -138,10 +154,11 @@ class Exchange:
                 progress(slot + 1, len(schedule))
 
     def _publisher(self, accepted: simpy.Store, published: simpy.Store) -> Process:
+        policy = policy_of(self.link.policy, self.seed)
         while True:
             slot, source = yield accepted.get()
-            if (report := self.policy(self.reports[source])) is not None:
-                self.sent[source] = report
+            if (report := policy(self.reports[source])) is not None:
+                self.sent.append(report)
                 yield published.put((slot, source, report))
 
     def _channel(
@@ -158,6 +175,7 @@ class Exchange:
                 clock.process(carry(*sent, source))
 
     def _eavesdropper(self, clock: simpy.Environment, overheard: simpy.Store) -> Process:
+        """Each answer rests only on the messages that have arrived by then."""
         answers, chosen = self.link.eavesdropper.answers, None
         if ration := (lambda _: answers) if answers else self.ration:
             # A few answers can be spread evenly only once the last message must have landed.
@@ -166,4 +184,11 @@ class Exchange:
             count = len(overheard.items)
             chosen = set(evenly_chosen(count, ration(count)))
         listener = self.link.eavesdropper.eavesdropper(self.sensor.measurement, self.transition)
-        yield from listening(listener, overheard, self.link, self.intercepts, chosen)
+        while True:
+            time, message, source = yield overheard.get()
+            report = parse_report(message)
+            # It knows the policy, so it sets aside a matrix that is not the tracker's.
+            listener.add(report if self.link.policy.keeps_matrix else state_alone(report))
+            solved = chosen is None or len(self.intercepts) in chosen
+            answer = listener.result(report.track) if solved else self.intercepts[-1].identification
+            self.intercepts.append(Intercept(time, message, answer, source, solved))

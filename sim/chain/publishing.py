@@ -12,15 +12,9 @@ from tracker.policies.estimate import Withheld
 Policy = Callable[[Report], Report | None]
 
 
-def publish_as_it_is(report: Report) -> Report:
-    return report
-
-
 def policy_of(settings: PolicySettings, seed: int, draw: int = 0) -> Policy:
     """A fresh policy. Each `draw` is other noise for the same run."""
     protector = settings.protector(int(generator(seed, Stream.POLICY, draw).integers(2**63)))
-    if protector is None:
-        return publish_as_it_is
 
     def publish(report: Report) -> Report | None:
         try:
@@ -31,8 +25,10 @@ def policy_of(settings: PolicySettings, seed: int, draw: int = 0) -> Policy:
     return publish
 
 
-def protected(report: Report, protector: Protector) -> Report | None:
+def protected(report: Report, protector: Protector | None) -> Report | None:
     """A report's message, kept on the report's grid, since that is where it is scored."""
+    if protector is None:
+        return report
     if report.origin is None:
         return protector._apply_quietly(report)
     message = protector._apply_quietly(replace(report, origin=None))

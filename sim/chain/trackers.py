@@ -3,7 +3,7 @@
 import copy
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from sim.settings.scenario import Tracker as TrackerSettings
@@ -25,44 +25,34 @@ class TrackerMisuse(InputError):
     """A user's tracker does not keep to the interface, so every trial would fail alike."""
 
 
-@dataclass
-class MlPda:
-    """ML-PDA, with its last accepted report as a hint for the next window."""
-
-    settings: TrackerSettings
-    track: str
-    accepted: Report | None = None
-
-    def __call__(self, scans: Scans, sensor: Sensor) -> Report:
-        report = ml_pda(
-            scans,
-            sensor,
-            track=self.track,
-            bounds=self.settings.bounds(),
-            false_track_probability=self.settings.false_track_probability,
-            previous=self.accepted,
-        )
-        if report.accepted:
-            self.accepted = report
-        return report
-
-
-def built_in(
+def tracker_of(
+    own: OwnTracker | None,
     settings: TrackerSettings,
     track: str,
-    scans_in_all: int,
+    scans: Scans,
     transition: TransitionModel | None = None,
 ) -> Tracker:
-    """A fresh tracker of the kind that a scenario names."""
+    """A fresh tracker for these scans: the user's own, or else the one that the settings name."""
+    if own is not None:
+        return Checked(own, float(scans.times[0]))
+    bounds, risk = settings.bounds(), settings.false_track_probability
     if settings.method == "ml-pda":
-        return MlPda(settings, track)
-    return FILTERS[settings.method](
-        track,
-        settings.bounds(),
-        settings.false_track_probability,
-        transition or ConstantVelocity(settings.process_noise, settings.process_noise_model),
-        starting_scans(scans_in_all),
-    )
+        return _hinted(partial(ml_pda, track=track, bounds=bounds, false_track_probability=risk))
+    motion = transition or ConstantVelocity(settings.process_noise, settings.process_noise_model)
+    return FILTERS[settings.method](track, bounds, risk, motion, starting_scans(len(scans)))
+
+
+def _hinted(fit: Callable[..., Report]) -> Tracker:
+    """ML-PDA, with its last accepted report as a hint for the next window."""
+    accepted = None
+
+    def track(scans: Scans, sensor: Sensor) -> Report:
+        nonlocal accepted
+        report = fit(scans, sensor, previous=accepted)
+        accepted = report if report.accepted else accepted
+        return report
+
+    return track
 
 
 def name_of(tracker: object) -> str:

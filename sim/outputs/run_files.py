@@ -7,7 +7,7 @@ from typing import Any
 
 from sim.auditing.outcome import Outcome
 from sim.auditing.tracks import PublishedOutcome
-from sim.chain.listening import Intercept
+from sim.chain.exchange import Intercept
 from sim.outputs.ownership import check_folder, replacing_set
 from tracker.files.csv_files import scans_as_csv
 from tracker.files.text import PathLike, write_text

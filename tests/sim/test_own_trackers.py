@@ -120,7 +120,7 @@ def test_everything_downstream_survives(tracker, tmp_path, monkeypatch):
     assert summary["verdict"] != "identified"
 
 
-def test_a_policy_stands_between_the_tracker_and_the_channel():
+def test_a_policy_stands_between_the_tracker_and_the_channel(monkeypatch):
     link = Link.model_validate({"tracker": {"report_period_s": 400.0}})
 
     def policy(report):
@@ -129,7 +129,8 @@ def test_a_policy_stands_between_the_tracker_and_the_channel():
     def tracker(scans, sensor):
         return replace(on_target(scans, sensor), accepted=True)
 
-    exchange = Exchange(link, 0, reference.scans(Sensor(1)), Sensor(1), tracker, policy)
+    monkeypatch.setattr("sim.chain.exchange.policy_of", lambda *_: policy)
+    exchange = Exchange("run", link, 0, reference.scans(Sensor(1)), Sensor(1), tracker)
     exchange.play()
     assert [report.track for report in exchange.reports] == ["mine", "mine"]
     assert [json.loads(i.message)["track"] for i in exchange.intercepts] == ["masked"]

@@ -10,7 +10,7 @@ import pytest
 import sim
 from eavesdropper import Identification
 from eavesdropper.result import Candidate
-from sim.chain.listening import Intercept
+from sim.chain.exchange import Intercept
 from sim.outputs.geometry import course_and_speed, ellipse_95, motion_95, position_covariances
 from sim.outputs.player.streams import stream_of_track
 from sim.outputs.player.timeline import timelines
