@@ -16,8 +16,7 @@ from sim.chain.exchange import Progress
 from sim.chain.publishing import policy_of
 from sim.outputs.frames import published_frame
 from sim.outputs.run_files import write_audit
-from sim.outputs.summaries import published_facts
-from sim.plotting import plot_audited
+from sim.outputs.summaries import track_facts
 from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Listener, Policy, Seed
 from sim.settings.tables import Section, assigned, validated
@@ -46,11 +45,14 @@ class PublishedAudit(Summarised, PublishedOutcome):
 
         By default that is the one that gives most away.
         """
+        from sim.outputs.plots.tracks import Scene, tracks_figure
+
         tracks = {each.identification.track: each for each in self.gravest_first}
         name = next(iter(tracks)) if track is None else str(track)
         if name not in tracks:
             raise InputError(f"no report is of track {quoted(name)}; {suggestion(name, tracks)}")
-        return plot_audited(tracks[name])
+        shown, error = tracks[name], tracks[name]._scores["rspe_m"]
+        return tracks_figure(Scene(shown.identification, shown.newest, shown.own, error=error))
 
     def to_frame(self, rows: str = "tracks") -> "DataFrame":
         """A pandas table of the published "tracks", or of the "policies"."""
@@ -65,7 +67,9 @@ class PublishedAudit(Summarised, PublishedOutcome):
         return f"{named(self.name)}: {conclusion}, from {counted(len(self.tracks), 'track')}"
 
     def _facts(self) -> dict[str, object]:
-        return published_facts(self)
+        gravest = self.gravest_first[0]
+        heard = f"{gravest.identification.track}, {counted(len(gravest.estimates), 'report')}"
+        return {"gravest track" if len(self.tracks) > 1 else "track": heard, **track_facts(gravest)}
 
 
 class _Settings(Section):

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, overload
 from sim.auditing.outcome import Outcome
 from sim.chain.exchange import Exchange, Progress, Ration, report_times
 from sim.chain.trackers import OwnTracker, name_of
-from sim.outputs.frames import run_frame
+from sim.outputs.frames import RUN_TABLES
 from sim.outputs.run_files import write_messages, write_run
 from sim.outputs.summaries import run_facts, run_headline
-from sim.plotting import plot_run, plot_run_on
-from sim.settings.plain import plain_changes, without_none
+from sim.settings.plain import plain_changes, require_among, without_none
 from sim.settings.scenario import Link, Scenario, Seed, load_scenario
 from sim.settings.sources import Source, label_of
 from sim.settings.tables import assigned, validated
@@ -65,14 +64,19 @@ class Run(Summarised, Outcome):
         Given your own axes as `ax`, it draws there in your style, and returns them. The "tracks"
         are then the true and the identified platform alone.
         """
-        return plot_run(self, kind) if ax is None else plot_run_on(ax, self, kind)
+        from sim.outputs.plots.own_axes import draw_on
+        from sim.outputs.plots.pictures import FIGURES
+
+        if require_among("kind", kind, FIGURES) == "residuals" and not self.reports:
+            raise InputError("the tracker made no report, so there are no residuals to draw")
+        return FIGURES[kind](self) if ax is None else draw_on(ax, self, kind)
 
     def to_frame(self, rows: str = "intercepts") -> "DataFrame":
         """A pandas table of the "intercepts", "reports", "tracks" or "policies".
 
         docs/python.md lists the columns.
         """
-        return run_frame(self, rows)
+        return RUN_TABLES[require_among("rows", rows, RUN_TABLES)](self)
 
     def save(self, folder: PathLike, *, animate: bool = False) -> None:
         """Write the scans, the intercepts, each answer, the summary, pictures and `run.html`."""

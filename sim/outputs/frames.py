@@ -22,16 +22,6 @@ _ANSWER = {"verdict": str, "model": str} | dict.fromkeys(
 _STATE = ("east_m", "north_m", "v_east_m_s", "v_north_m_s")
 
 
-def run_frame(run: Outcome, rows: str) -> "DataFrame":
-    makers: dict[str, Callable[[Outcome], DataFrame]] = {
-        "intercepts": _intercepts,
-        "reports": _reports,
-        "tracks": _tracks,
-        "policies": _policies,
-    }
-    return makers[require_among("rows", rows, makers)](run)
-
-
 def published_frame(audit: PublishedOutcome, rows: str) -> "DataFrame":
     if require_among("rows", rows, ("tracks", "policies")) == "policies":
         return _policies(audit)
@@ -95,3 +85,11 @@ def _tracks(run: Outcome) -> "DataFrame":
 def _policies(audit: Outcome | PublishedOutcome) -> "DataFrame":
     columns = {each.name: float for each in fields(PolicyTrial)}
     return typed_frame(map(asdict, audit.comparison.trials), {**columns, "policy": str})
+
+
+RUN_TABLES: dict[str, Callable[[Outcome], "DataFrame"]] = {
+    "intercepts": _intercepts,
+    "reports": _reports,
+    "tracks": _tracks,
+    "policies": _policies,
+}

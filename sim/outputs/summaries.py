@@ -9,7 +9,7 @@ from sim.auditing.comparison import Comparison
 from sim.auditing.link import policy_effect
 from sim.auditing.outcome import Outcome
 from sim.auditing.scoring import position_error, radius_holds
-from sim.auditing.tracks import AuditedTrack, PublishedOutcome
+from sim.auditing.tracks import AuditedTrack
 from sim.outputs.wording import headline, listed, search_limits, warnings_of
 from tracker.geometry import length, path_positions
 from tracker.wording.display import counted
@@ -201,13 +201,6 @@ def track_facts(track: AuditedTrack) -> dict[str, object]:
         "reason": answer.reason,
         "assumes": "; ".join(answer.assumes),
     }
-
-
-def published_facts(audit: PublishedOutcome) -> dict[str, object]:
-    gravest = audit.gravest_first[0]
-    name = "gravest track" if len(audit.tracks) > 1 else "track"
-    heard = f"{gravest.identification.track}, {counted(len(gravest.estimates), 'report')}"
-    return {name: heard, **track_facts(gravest)}
 
 
 def policy_table(comparison: Comparison) -> list[list[str]]:

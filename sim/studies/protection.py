@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from sim.attacks.assessment import MEASURES, Assessment, Interval
 from sim.outputs.plots import style
-from sim.outputs.plots.fonts import literal, with_fonts
-from sim.outputs.plots.style import dress, legend_below, new_figure
+from sim.outputs.plots.fonts import literal
+from sim.outputs.plots.style import dress, finished, new_figure
 from sim.studies.hiding import ENOUGH
 from sim.studies.labels import points_words, setting_words
 from sim.studies.plan import Plan
@@ -54,8 +54,7 @@ def protection_figure(record: Record, found: Sequence[Assessment | None]) -> Fig
     for axes in panels[1]:
         axes.set_xlabel(_COST)
     _set_limits(panels[0, 0], found)
-    legend_below(figure, 8 if len(shown) > 2 else 4)
-    return with_fonts(figure)
+    return finished(figure, 8 if len(shown) > 2 else 4)
 
 
 def protection_panels(record: Record, found: Sequence[Assessment | None]) -> Iterator[Figure]:
@@ -69,8 +68,7 @@ def protection_panels(record: Record, found: Sequence[Assessment | None]) -> Ite
         panels[0].set_ylabel("attack's error (% of the control's)")
         figure.suptitle(_title(title, 48), x=0.01, ha="left", fontweight="bold")
         _set_limits(panels[0], found)
-        legend_below(figure)
-        yield with_fonts(figure)
+        yield finished(figure)
 
 
 def protection_notes(record: Record) -> list[str]:

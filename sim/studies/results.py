@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sim.outputs.frames import typed_frame
-from sim.plotting import showable
 from sim.settings.plain import require_among
 from sim.studies.attacking import read_attacks
 from sim.studies.curves import curves_along
@@ -110,8 +109,8 @@ class StudyResults(Summarised):
         plan, default = self._record.plan, "protection" if self._attacks else "identified"
         measure = require_among("measure", default if measure is None else measure, self.measures)
         if self._attacks and measure == "protection":
-            return showable(protection_figure(self._record, self._attacks[1]))
-        return showable(measure_figure(self._measures[measure], plan.grid))
+            return protection_figure(self._record, self._attacks[1])
+        return measure_figure(self._measures[measure], plan.grid)
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each grid point: each measure, and its 95% interval."""

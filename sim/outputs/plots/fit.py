@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sim.outputs.plots.fonts import literal, with_fonts
+from sim.outputs.plots.fonts import literal
 from sim.outputs.plots.style import (
     BLUE,
     GREEN,
@@ -17,7 +17,7 @@ from sim.outputs.plots.style import (
     ORANGE,
     PALE,
     dress,
-    legend_below,
+    finished,
     new_figure,
 )
 from sim.outputs.wording import map_axes, origin_name, search_limits
@@ -50,6 +50,11 @@ class Fit(NamedTuple):
     report: Report
     check: FitCheck
 
+    @property
+    def causes(self) -> Sequence[Cause]:
+        """The likeliest alone, as rivals' bearings all but coincide."""
+        return self.check.causes[:1]
+
 
 def fits_figure(fits: Sequence[Fit]) -> Figure:
     """A row of three panels for each fit."""
@@ -61,8 +66,7 @@ def fits_figure(fits: Sequence[Fit]) -> Figure:
         _draw_residuals(residuals, fit)
         _draw_solution(solution, fit)
         row.suptitle(_caption(fit), fontsize=10.5, x=0.01, ha="left")
-    legend_below(figure, 5)
-    return with_fonts(figure)
+    return finished(figure, 5)
 
 
 def _caption(fit: Fit) -> str:
@@ -98,7 +102,7 @@ def _draw_record(axes: Axes, fit: Fit) -> None:
         since[scans.scan_of_detection][shown], degrees, size, GREY, linewidths=0, rasterized=True
     )
     draw(predicted, ORANGE, "-", "fitted track" if report.accepted else "best track (not accepted)")
-    for cause in _drawn(fit):
+    for cause in fit.causes:
         draw(cause.bearings, GREEN, "--", _MENDED[cause.kind])
     axes.yaxis.set_major_formatter(lambda value, _: f"{value % 360:g}")
     dress(axes, _SINCE, "bearing (degrees)", "Bearings")
@@ -126,7 +130,7 @@ def _draw_residuals(axes: Axes, fit: Fit) -> None:
             shown = np.flatnonzero(rows)[:: rows.sum() // _MOST_DOTS + 1]
             axes.plot(times[shown], degrees[shown], "o", color=colour, ms=size, mew=0, label=label)
     axes.set_ylim(axes.get_ylim())
-    for cause in _drawn(fit):
+    for cause in fit.causes:
         if cause.kind != "second_target" and scans.stations is None:
             axes.plot(since, np.degrees(wrap(cause.bearings - predicted)), "--", color=GREEN)
     dress(axes, _SINCE, "measured less fitted (degrees)", "Residuals")
@@ -152,15 +156,10 @@ def _draw_solution(axes: Axes, fit: Fit) -> None:
         axes.plot(
             *np.array([own[-1], own[-1] + reach * sight]).T, ":", color=INK, label="last bearing"
         )
-    for cause in _drawn(fit):
+    for cause in fit.causes:
         if cause.range_95_m:
             axes.plot(*cause.path.T / 1000, "o--", color=GREEN, markevery=[-1], markersize=4)
     axes.set_aspect("equal", adjustable="datalim")
     origin = origin_name(scans.origin, "the log's")
     title = "Solution" if report.accepted else "No solution: the sensor"
     dress(axes, *map_axes(origin), f"{title}, with a dot at the last scan")
-
-
-def _drawn(fit: Fit) -> list[Cause]:
-    """The likeliest cause alone, as rivals' bearings all but coincide."""
-    return list(fit.check.causes[:1])

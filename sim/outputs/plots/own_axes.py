@@ -17,6 +17,7 @@ from sim.outputs.plots.style import Palette
 from sim.outputs.plots.tracks import BAND, band_of, draw_platform
 from sim.outputs.summaries import link_tags
 from sim.outputs.wording import origin_name
+from tracker.errors import InputError, quoted
 from tracker.geometry import length
 from tracker.wording.units import metres
 
@@ -27,8 +28,13 @@ _FAMILY_HELD = 3
 _CLOSE_SPACING = {"labelspacing": 0.25, "handlelength": 1.7, "handletextpad": 0.5, "borderpad": 0.3}
 
 
-def draw_on(axes: Axes, run: Outcome, kind: str) -> None:
+def draw_on(axes: Axes, run: Outcome, kind: str) -> Axes:
     """Labels that the user has already set are kept."""
+    if not isinstance(axes, Axes) or axes.name != "rectilinear":
+        raise InputError(
+            f"ax is {quoted(axes)}; expected one pair of plain Matplotlib axes, such as "
+            "plt.subplots()[1]"
+        )
     fitter, before = Fitter.of(axes), set(axes.get_children())
     theirs = axes.get_xlabel(), axes.get_ylabel()
     draw = {"bearings": draw_bearings, "errors": draw_errors, "residuals": draw_residuals}
@@ -59,6 +65,7 @@ def draw_on(axes: Axes, run: Outcome, kind: str) -> None:
         fitter.fit(axes.get_position(original=True), is_first=True)
         if not fitter.legend or not fitter.has_shrunk(fitter.legend.get_texts()[0]):
             break
+    return axes
 
 
 def _legend(axes: Axes, title: str, is_opaque: bool, scale: float) -> Legend:

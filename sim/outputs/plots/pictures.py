@@ -1,7 +1,7 @@
 """The pictures of one run."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from PIL import Image
 from eavesdropper import Identification
 from sim.auditing.outcome import Outcome
 from sim.outputs.plots.fonts import literal
-from sim.outputs.plots.records import bearings_figure, errors_figure
+from sim.outputs.plots.records import bearings_figure, errors_figure, residuals_figure
 from sim.outputs.plots.style import as_png, save_figure
 from sim.outputs.plots.tracks import Scene, tracks_figure
 from sim.outputs.summaries import explained, grid_of, run_headline
@@ -48,10 +48,17 @@ def _maps(
     return tracks_figure(Scene(answer, report, *truth, title, frames, grid_of(run), estimate))
 
 
+FIGURES: dict[str, Callable[[Outcome], Figure]] = {
+    "tracks": run_figure,
+    "bearings": bearings_figure,
+    "errors": errors_figure,
+    "residuals": residuals_figure,
+}
+
+
 def save_pictures(run: Outcome, folder: Path, animate: bool) -> None:
-    save_figure(run_figure(run), folder / "tracks.png")
-    save_figure(bearings_figure(run), folder / "bearings.png")
-    save_figure(errors_figure(run), folder / "errors.png")
+    for kind in ("tracks", "bearings", "errors"):
+        save_figure(FIGURES[kind](run), folder / f"{kind}.png")
     if animate:
         frames = [
             Image.open(io.BytesIO(as_png(figure, dpi=80))).convert("RGB") for figure in _frames(run)

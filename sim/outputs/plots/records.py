@@ -10,14 +10,8 @@ from matplotlib.figure import Figure
 
 from sim.auditing.outcome import Outcome
 from sim.auditing.scoring import track_bearings
-from sim.outputs.plots.fonts import literal, with_fonts
-from sim.outputs.plots.style import (
-    Palette,
-    dress,
-    legend_below,
-    new_figure,
-    plain_log_labels,
-)
+from sim.outputs.plots.fonts import literal
+from sim.outputs.plots.style import Palette, dress, finished, new_figure, plain_log_labels
 from sim.outputs.summaries import link_tags, run_reason
 from tracker.geometry import Array
 from tracker.models.likelihood import nearest_residuals
@@ -35,21 +29,19 @@ def bearings_figure(run: Outcome) -> Figure:
     plain, fitted = figure.subplots(1, 2, sharex=True, sharey=True)
     draw_bearings(plain, run, _OURS, with_fit=False)
     draw_bearings(fitted, run, _OURS)
-    dress(plain, plain.get_xlabel(), _SINCE, "What the sonar gives")
+    dress(plain, title="What the sonar gives")
     title = "With the tracker's fit" if run.reports else "The tracker made no fit"
-    dress(fitted, fitted.get_xlabel(), "", title)
+    dress(fitted, up="", title=title)
     figure.suptitle(f"{literal(run.name)}: bearing-time record", fontsize=12, x=0.01, ha="left")
-    legend_below(figure)
-    return with_fonts(figure)
+    return finished(figure)
 
 
 def residuals_figure(run: Outcome) -> Figure:
     figure = new_figure(5.5, 3.8)
     axes = figure.subplots()
     draw_residuals(axes, run, _OURS)
-    dress(axes, axes.get_xlabel(), axes.get_ylabel())
-    legend_below(figure, 2)
-    return with_fonts(figure)
+    dress(axes)
+    return finished(figure, 2)
 
 
 def errors_figure(run: Outcome) -> Figure:
@@ -57,11 +49,10 @@ def errors_figure(run: Outcome) -> Figure:
     axes, tags = figure.subplots(), ", ".join(link_tags(run))
     draw_errors(axes, run, _OURS)
     title = f"{literal(run.name)}: the eavesdropper's error" + f" [{tags}]" * bool(tags)
-    dress(axes, axes.get_xlabel(), axes.get_ylabel(), title)
+    dress(axes, title=title)
     if not axes.lines:
         axes.texts[0].set_text(textwrap.fill(run_reason(run, run.identification) or "", 100))
-    legend_below(figure, 5)
-    return with_fonts(figure)
+    return finished(figure, 5)
 
 
 def draw_bearings(axes: Axes, run: Outcome, palette: Palette, with_fit: bool = True) -> None:

@@ -17,6 +17,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
 from sim.outputs.ownership import check_export, replacing_export
+from sim.outputs.plots.fonts import with_fonts
 from tracker.errors import InputError, quoted
 from tracker.files.text import PathLike, replacing
 
@@ -78,15 +79,20 @@ class TrueTypeFigure(Figure):
         with rc_context({} if is_page else {"pdf.fonttype": 42, "ps.fonttype": 42}):
             super().savefig(fname, **options)
 
+    def _repr_png_(self) -> bytes:
+        """For a notebook. Pyplot would show the figure twice, and keep it alive in a loop."""
+        return as_png(self)
+
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure that needs no screen and leaves pyplot's state alone."""
     return TrueTypeFigure(figsize=(width, height), dpi=DPI, layout="constrained")
 
 
-def dress(axes: Axes, across: str, up: str, title: str = "") -> None:
-    axes.set_xlabel(across, fontsize=TEXT_SIZE)
-    axes.set_ylabel(up, fontsize=TEXT_SIZE)
+def dress(axes: Axes, across: str | None = None, up: str | None = None, title: str = "") -> None:
+    """A label that is not given keeps its words."""
+    axes.set_xlabel(axes.get_xlabel() if across is None else across, fontsize=TEXT_SIZE)
+    axes.set_ylabel(axes.get_ylabel() if up is None else up, fontsize=TEXT_SIZE)
     axes.tick_params(labelsize=TEXT_SIZE)
     # A title with no stated height costs a measurement of every tick, at each drawing.
     axes.set_title(title, fontsize=11.5, loc="left", y=1)
@@ -119,17 +125,11 @@ def legend_entries(panels: Iterable[Axes]) -> dict[str, Any]:
     return entries
 
 
-def legend_below(figure: Figure, columns: int = 4) -> None:
-    """One legend for all the panels, each label once."""
-    entries = legend_entries(figure.axes)
-    if entries:
-        figure.legend(
-            entries.values(),
-            entries,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-        )
+def finished(figure: Figure, columns: int = 4) -> Figure:
+    """Give a figure its fonts, and one legend below all its panels."""
+    if keys := legend_entries(figure.axes):
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False)
+    return with_fonts(figure)
 
 
 def check_picture(path: PathLike, reads: Iterable[PathLike]) -> None:

@@ -37,6 +37,7 @@ class Scene(NamedTuple):
     frames : fixes the points that each of the two panels must hold
     grid : whose origin it is, if it has no place on the Earth
     estimate : the label of the report's track
+    error : the answer's true one, for the title that is made if none is given
     """
 
     answer: Identification
@@ -47,18 +48,23 @@ class Scene(NamedTuple):
     frames: Sequence[Array] | None = None
     grid: str = "the reports'"
     estimate: str = "estimated target"
+    error: float | None = None
+
+    def caption(self) -> tuple[str, str]:
+        title = self.title or f"{literal(self.answer.track)}: {headline(self.answer, self.error)}"
+        return title, self.answer.reason or ""
 
 
 def tracks_figure(*scenes: Scene) -> Figure:
     """A row for each: the whole scene beside a close view of the platform."""
-    figure = MapFigure([_caption(each.answer, each.title) for each in scenes])
+    figure = MapFigure([each.caption() for each in scenes])
     for (whole, close), shown in zip(figure.rows, scenes, strict=True):
         _draw_scene(whole, close, shown)
     return figure.finished()
 
 
 def _draw_scene(scene: Axes, close: Axes, shown: Scene) -> None:
-    answer, report, true_platform, true_target, _, frames, grid, estimate = shown
+    answer, report, true_platform, true_target, _, frames, grid, estimate, _ = shown
     known = [path[:, 1:] for path in (true_platform, true_target) if path is not None]
     found = held_on_the_map(answer, known + ([] if report is None else [report.endpoints]))
     own = found if true_platform is None else [true_platform[:, 1:], *found]
@@ -190,7 +196,3 @@ def band_of(answer: Identification) -> tuple[Array, Array]:
         return np.empty((0, 2)), np.empty(0)
     times = np.linspace(answer.band[0, 0], answer.band[-1, 0], 400)
     return answer.positions(times) / 1000, np.interp(times, *answer.band.T) / 1000
-
-
-def _caption(answer: Identification, title: str | None) -> tuple[str, str]:
-    return title or f"{literal(answer.track)}: {headline(answer)}", answer.reason or ""
