@@ -68,7 +68,7 @@ def audit_command(options: argparse.Namespace) -> None:
         show_json(outcome.summary())
         return
     if isinstance(outcome, Run):
-        show_run(outcome, folder / "audit.html", False)
+        show_run(outcome, folder / "audit.html")
     else:
         _show_published(outcome, folder / "audit.html")
     comparison = outcome.comparison

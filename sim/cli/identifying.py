@@ -19,7 +19,6 @@ from sim.outputs.wording import headline
 from tracker import InputError, Report
 from tracker.errors import log
 from tracker.files.dates import parse_time
-from tracker.files.reports import Heard
 from tracker.files.text import located, shown_name
 from tracker.geometry.projection import Origin
 
@@ -44,10 +43,13 @@ def identify_command(options: argparse.Namespace) -> int:
     latest: dict[str, Report] = {}
     reports = reports_in(options.file, report_reading_from(options), lambda _: options.each)
 
-    def take(report: Report) -> None:
+    def take(report: Report | InputError) -> str:
+        if isinstance(report, InputError):
+            raise report
         listener.add(_placed(report, origin, options.export))
         if options.plot and report.times[-1] >= latest.get(report.track, report).times[-1]:
             latest[report.track] = report
+        return report.track
 
     def answer(track: str) -> None:
         found = answers[track] = listener.result(track)
@@ -60,14 +62,21 @@ def identify_command(options: argparse.Namespace) -> int:
         if answers:
             _write_files(list(answers.values()), latest, options)
 
-    source = str(shown_name(options.file))
+    source, status = shown_name(options.file), 0
     if options.each:
         with _ending_with(write_files), located(source):
-            return _follow(reports, source, take, answer)
+            for number, report in reports:
+                try:
+                    track = take(report)
+                except InputError as error:
+                    place = f"{source}, line {number}" if number else source
+                    complain("error", f"{place}: {error}")
+                    status = BAD_INPUT
+                else:
+                    answer(track)
+        return status
     with located(source):
         for _, report in reports:
-            if isinstance(report, InputError):
-                raise report
             take(report)
         for track in listener.tracks:
             listener.check_turn_time(track)
@@ -81,29 +90,6 @@ def identify_command(options: argparse.Namespace) -> int:
         raise
     write_files()
     return 0
-
-
-def _follow(
-    reports: Heard,
-    source: str,
-    take: Callable[[Report], None],
-    answer: Callable[[str], None],
-) -> int:
-    """Answer each report of a stream, and name each bad line. Returns the exit status."""
-    status = 0
-    for number, report in reports:
-        try:
-            if isinstance(report, InputError):
-                raise report
-            take(report)
-        except InputError as error:
-            complain(
-                "error", f"{source}, line {number}: {error}" if number else f"{source}: {error}"
-            )
-            status = BAD_INPUT
-        else:
-            answer(report.track)
-    return status
 
 
 @contextmanager

@@ -13,19 +13,16 @@ from sim.settings.sources import stored_study
 from sim.studies.record import read_record, study_folder
 
 
-def show_run(outcome: Run, written: Path, as_json: bool) -> None:
-    if as_json:
-        show_json(outcome.summary())
-    else:
-        show(
-            f"{outcome.name}, seed {outcome.settings['seed']}",
-            run_facts(outcome) | {"see": written},
-        )
+def show_run(outcome: Run, page: Path) -> None:
+    show(f"{outcome.name}, seed {outcome.settings['seed']}", run_facts(outcome) | {"see": page})
 
 
 def _finish(outcome: Run, folder: Path, options: argparse.Namespace) -> None:
     outcome.save(folder, animate=options.animate)
-    show_run(outcome, folder / "run.html", options.json)
+    if options.json:
+        show_json(outcome.summary())
+    else:
+        show_run(outcome, folder / "run.html")
 
 
 def run_command(options: argparse.Namespace) -> None:

@@ -114,7 +114,7 @@ def test_everything_downstream_survives(tracker, tmp_path, monkeypatch):
     run = sim.run("paper-ii", changes={"channel.matrix": "covariance"}, tracker=tracker)
     run.save_messages(tmp_path)
     write_audit_page(run, tmp_path / "audit.html")
-    show_run(run, tmp_path, as_json=False)
+    show_run(run, tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["intercepted"] == len(run.reports) and summary["nees"] is None
     assert summary["verdict"] != "identified"

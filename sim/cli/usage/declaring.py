@@ -1,4 +1,4 @@
-"""Declaring a command, and each option as its help shows it."""
+"""Declaring each option as its help shows it."""
 
 from typing import Any
 
@@ -10,8 +10,15 @@ class Options:
         self.holder, self.names = holder, list[str]()
 
     def __call__(self, usage: str, about: str, kind: type | None = None, **more: Any) -> None:
-        """Add an option such as "--origin LAT LON". With no values or choices it is a switch."""
+        """Add an option such as "--origin LAT LON". With no values or choices it is a switch.
+
+        A default that is a number gives the type, and one that is a list lets the option repeat.
+        """
         flag, *values = usage.split()
+        if isinstance(default := more.get("default"), float):
+            kind, about = float, f"{about} (default: {default:g})"
+        elif default == []:
+            more["action"], about = "append", f"{about}; may be repeated"
         if values:
             more["metavar"] = values[0]
         elif not (kind or more):
@@ -22,17 +29,8 @@ class Options:
             more["type"] = kind
         self.names.append(self.holder.add_argument(flag, help=about, **more).dest)
 
+    def example(self, arguments: str = "") -> None:
+        self.holder.epilog = f"Example: {self.holder.prog} {arguments}".rstrip()
+
     def group(self, title: str, description: str | None = None) -> "Options":
         return Options(self.holder.add_argument_group(title, description))
-
-
-def add_command(commands: Any, name: str, module: str, summary: str, example: str = "") -> Options:
-    """The function `<name>_command`, in that module of `sim.cli`, carries the command out."""
-    parser = commands.add_parser(
-        name,
-        help=summary,
-        description=summary[0].upper() + summary[1:] + ".",
-        epilog=f"Example: backbearing {name} {example}".rstrip(),
-    )
-    parser.set_defaults(command=f"sim.cli.{module}:{name}_command")
-    return Options(parser)

@@ -1,23 +1,16 @@
 """The options of the commands that work on a user's own files."""
 
-from typing import Any
-
 from eavesdropper.hints import METHODS, TRACKER_KINDS
-from sim.cli.usage.declaring import Options, add_command
+from sim.cli.usage.declaring import Options
 from sim.cli.usage.reading import add_report_reading
 from sim.cli.usage.shared import add_json, add_set, add_tracker, add_tracking_options
 from tracker.models.bounds import STATIONARY_BOUNDS
 from tracker.wording.choices import FRAMES, KINDS, POLICIES, SETTINGS
 
 
-def add_track(commands: Any) -> None:
-    add = add_command(
-        commands,
-        "track",
-        "tracking",
-        "estimate a target from files of bearings by ML-PDA",
-        "scans.csv --plot fit.png --json | backbearing identify -",
-    )
+def add_track(add: Options) -> None:
+    """Estimate a target from files of bearings by ML-PDA."""
+    add.example("scans.csv --plot fit.png --json | backbearing identify -")
     add(
         "files FILE",
         "scans as CSV, .xlsx, or Debrief .rep or .dsf, packed or not; - for standard input",
@@ -34,14 +27,10 @@ def add_track(commands: Any) -> None:
     add.holder.set_defaults(min_range_m=None)
 
 
-def add_identify(commands: Any) -> None:
-    add = command = add_command(
-        commands,
-        "identify",
-        "identifying",
-        "recover a platform's track from the reports that it published",
-        "out/streaming/intercepts.jsonl --plot found.png",
-    )
+def add_identify(command: Options) -> None:
+    """Recover a platform's track from the reports that it published."""
+    add = command
+    add.example("out/streaming/intercepts.jsonl --plot found.png")
     add(
         "file FILE",
         "JSON Lines of reports, a CSV track file, a .mat or a .npz; - for standard input",
@@ -63,24 +52,15 @@ def add_identify(commands: Any) -> None:
     )
     add = command.group("files to write")
     add("--plot FILE", "draw the result as .png, .pdf or .svg")
-    add(
-        "--export FILE",
-        "write the tracks as .csv, .geojson or .rep; may be repeated",
-        action="append",
-        default=[],
-    )
+    add("--export FILE", "write the tracks as .csv, .geojson or .rep", default=[])
     add("--origin LAT LON", "where east 0, north 0 lies, for reports that do not say", float)
     add_report_reading(command)
 
 
-def add_audit(commands: Any) -> None:
-    add = command = add_command(
-        commands,
-        "audit",
-        "auditing",
-        "see what your own scans would give away, or what your system did",
-        "scans.csv --matrix covariance --digits 4",
-    )
+def add_audit(command: Options) -> None:
+    """See what your own scans would give away, or what your system did."""
+    add = command
+    add.example("scans.csv --matrix covariance --digits 4")
     add(
         "file FILE",
         "a table of scans, or a Debrief .rep or .dsf; with --published, positions are "
@@ -119,14 +99,9 @@ def add_audit(commands: Any) -> None:
     add_tracking_options(command)
 
 
-def add_protect(commands: Any) -> None:
-    add = add_command(
-        commands,
-        "protect",
-        "protecting",
-        "mask one passive track, so that it says less about where the sensor is",
-        "tracks.csv --policy mask > masked.jsonl",
-    )
+def add_protect(add: Options) -> None:
+    """Mask one passive track, so that it says less about where the sensor is."""
+    add.example("tracks.csv --policy mask > masked.jsonl")
     add("file FILE", "any file that identify reads; - for a live stream")
     add(
         "--policy",

@@ -3,23 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from sim.cli.usage.declaring import Options
-from tracker.files.tables.headers import TRACK_ROLES, column_option
+from tracker.files.tables.headers import ROLES, TRACK_ROLES, column_option
 from tracker.files.tables.options import CHOICES
 from tracker.files.tracks.options import ARRAY_ROLES, TRACK_CHOICES
 from tracker.wording.choices import BEARINGS_FROM
 
-COLUMN_ROLES = (
-    "time",
-    "date",
-    "east",
-    "north",
-    "latitude",
-    "longitude",
-    "bearing",
-    "amplitude",
-    "heading",
-    "station",
-)
+COLUMN_ROLES = [role for role in ROLES if role != "vessel"]
 COVARIANCE_ROLES = [role for role in TRACK_ROLES if role[-1].isdigit()]
 TRACK_COLUMN_ROLES = [role for role in TRACK_ROLES if role not in COVARIANCE_ROLES]
 _COLUMN_HELP = {
@@ -62,7 +51,6 @@ def add_scan_reading(command: Options) -> None:
     add(
         "--sensor-astern-m D",
         "the sensor follows this far behind the logged positions, on the ship's own path",
-        float,
         default=0.0,
     )
     add(

@@ -10,12 +10,7 @@ def add_json(add: Options) -> None:
 
 
 def add_set(add: Options, example: str) -> None:
-    add(
-        "--set KEY=VALUE",
-        f"set a scenario key, such as {example}; may be repeated",
-        action="append",
-        default=[],
-    )
+    add("--set KEY=VALUE", f"set a scenario key, such as {example}", default=[])
 
 
 def add_tracker(add: Options) -> None:
@@ -46,29 +41,9 @@ def add_tracking_options(command: Options) -> None:
     add("--q2", "replace the computed information reduction factor", float)
 
     add = command.group("search")
-    add(
-        "--min-range-m R",
-        f"at the first and last scan (default: {SearchBounds.min_range_m:g})",
-        float,
-        default=SearchBounds.min_range_m,
-    )
-    add(
-        "--max-range-m R",
-        "at the first and last scan (default: %(default)g)",
-        float,
-        default=SearchBounds.max_range_m,
-    )
-    add(
-        "--max-speed-m-s V",
-        "of the target (default: %(default)g)",
-        float,
-        default=SearchBounds.max_speed_m_s,
-    )
-    add(
-        "--false-track-probability P",
-        "how often clutter alone may be accepted (default: %(default)g)",
-        float,
-        default=0.01,
-    )
+    add("--min-range-m R", "at the first and last scan", default=SearchBounds.min_range_m)
+    add("--max-range-m R", "at the first and last scan", default=SearchBounds.max_range_m)
+    add("--max-speed-m-s V", "of the target", default=SearchBounds.max_speed_m_s)
+    add("--false-track-probability P", "how often clutter alone may be accepted", default=0.01)
 
     add_scan_reading(command)

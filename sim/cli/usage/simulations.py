@@ -1,33 +1,23 @@
 """The options of the commands that work on scenarios and studies."""
 
-from typing import Any
-
-from sim.cli.usage.declaring import Options, add_command
+from sim.cli.usage.declaring import Options
 from sim.cli.usage.shared import add_json, add_set, add_tracker
 from sim.settings.bundled import bundled_names
 
 
-def add_simulations(commands: Any) -> None:
-    add = add_command(
-        commands,
-        "run",
-        "simulating",
-        "simulate one scenario, from bearings to the identified platform",
-        "paper-ii --set sonar.pd=0.7",
-    )
+def add_run(add: Options) -> None:
+    """Simulate one scenario, from bearings to the identified platform."""
+    add.example("paper-ii --set sonar.pd=0.7")
     add("scenario SCENARIO", f"a TOML file, or one of: {', '.join(bundled_names('scenarios'))}")
     add("--seed N", "replaces the scenario's seed", int)
     add_set(add, "sonar.pd=0.7")
     add_tracker(add)
     _add_run_output(add, "out/SCENARIO")
 
-    add = add_command(
-        commands,
-        "study",
-        "simulating",
-        "sweep scenario keys over many trials and write a report",
-        "clutter-snr --trials 4 --set channel.digits=3",
-    )
+
+def add_study(add: Options) -> None:
+    """Sweep scenario keys over many trials and write a report."""
+    add.example("clutter-snr --trials 4 --set channel.digits=3")
     add.holder.set_defaults(
         if_interrupted="interrupted; a study carries on from here when run again"
     )
@@ -48,29 +38,25 @@ def add_simulations(commands: Any) -> None:
     add_tracker(add)
     add_json(add)
 
-    add = add_command(
-        commands,
-        "replay",
-        "simulating",
-        "run one row of a study again, with its pictures",
-        "out/clutter-snr 17",
-    )
+
+def add_replay(add: Options) -> None:
+    """Run one row of a study again, with its pictures."""
+    add.example("out/clutter-snr 17")
     add("folder DIR", "the study's folder")
     add("row ROW", "the number in the first column of trials.csv", int)
     add_tracker(add)
     _add_run_output(add, "DIR/row-ROW")
 
 
-def add_catalogue(commands: Any) -> None:
-    add_json(add_command(commands, "list", "catalogue", "show the bundled scenarios and studies"))
+def add_list(add: Options) -> None:
+    """Show the bundled scenarios and studies."""
+    add.example()
+    add_json(add)
 
-    add = add_command(
-        commands,
-        "new",
-        "catalogue",
-        "write a commented copy of a bundled scenario or study, to edit",
-        "paper-ii mine.toml",
-    )
+
+def add_new(add: Options) -> None:
+    """Write a commented copy of a bundled scenario or study, to edit."""
+    add.example("paper-ii mine.toml")
     add("name NAME", "one that `backbearing list` shows")
     add("file FILE", "the copy, which must not exist yet; - prints it")
     add_json(add)
