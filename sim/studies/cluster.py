@@ -5,13 +5,11 @@ import logging
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
-from itertools import islice
-from queue import Empty, SimpleQueue
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from sim.studies.trial import product
-from sim.studies.workers import Task
+from sim.studies.workers import Task, as_finished
 from tracker.errors import InputError, log, quoted
 
 _BACKLOG = 512
@@ -30,25 +28,17 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError(
             "--scheduler needs Dask: install backbearing with its 'dask' extra"
         ) from None
-    dask_log = logging.getLogger("distributed")
-    loggers = [dask_log, dask_log.getChild("client")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         try:
             client = Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"the scheduler at {quoted(address)} cannot be reached: {error}"
             ) from None
-        try:
-            yield client
-        finally:
-            client.close()
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        yield stack.enter_context(closing(client))
 
 
 def run_on_dask(
@@ -57,7 +47,7 @@ def run_on_dask(
     """Each row's results, as they finish. The scheduler runs a lost worker's trials elsewhere."""
     address = client.scheduler.address
     try:
-        yield from _as_finished(iter(tasks), client, tracker)
+        yield from _watched(tasks, client, tracker)
     except InputError:
         raise
     # Older Dask gives a lost trial a plain cancellation, which asyncio makes no Exception.
@@ -72,23 +62,16 @@ def run_on_dask(
         ) from None
 
 
-def _as_finished(tasks: Iterator[Task], client: Any, tracker: bytes | None) -> Iterator[Task]:
+def _watched(tasks: Iterable[Task], client: Any, tracker: bytes | None) -> Iterator[Task]:
+    def submit(table: dict[str, Any]) -> Future[Any]:
+        return _fetched(client, client.submit(trial, ours, table, tracker, pure=False))
+
     trial, ours = _guarded_trial(), product()
-    running: dict[Future[Any], int] = {}
-    finished: SimpleQueue[Future[Any]] = SimpleQueue()
     is_waiting, had_workers = False, bool(_workers(client))
-    while True:
-        for row, table in islice(tasks, _BACKLOG - len(running)):
-            future = _fetched(client, client.submit(trial, ours, table, tracker, pure=False))
-            running[future] = row
-            future.add_done_callback(finished.put)
-        if not running:
-            return
-        try:
-            future = finished.get(timeout=_QUIET_S)
-        except Empty:
+    for done in as_finished(submit, tasks, _BACKLOG, _QUIET_S):
+        if done is None:
             if (workers := _workers(client)) is None:
-                raise ConnectionError from None
+                raise ConnectionError
             if not workers and not is_waiting:
                 state = "has lost its last worker" if had_workers else "has no workers yet"
                 log.warning(
@@ -97,14 +80,13 @@ def _as_finished(tasks: Iterator[Task], client: Any, tracker: bytes | None) -> I
                 )
             is_waiting, had_workers = not workers, had_workers or bool(workers)
             continue
-        results = future.result()
-        if isinstance(results, tuple):
+        if isinstance(results := done[1], tuple):
             raise InputError(
                 "the worker at {} has {}; expected {}, as here. Restart it with the same one, "
                 "then {}".format(*results, ours, _CARRY_ON)
             )
         is_waiting, had_workers = False, True
-        yield running.pop(future), results
+        yield done
 
 
 def _fetched(client: Any, remote: Any) -> Future[Any]:

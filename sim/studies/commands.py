@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from sim.chain.trackers import name_of
@@ -12,14 +13,6 @@ from sim.studies.store import Store
 from tracker.files.system import IS_WINDOWS, command_line
 
 _SCRIPT = 'It imports your script, so keep the script\'s own work under if __name__ == "__main__".'
-
-
-class _Place(NamedTuple):
-    """`--tracker`'s value, and any folder that Python must be told to look in."""
-
-    option: str
-    root: str | None = None
-    is_script: bool = False
 
 
 class Command(NamedTuple):
@@ -46,13 +39,7 @@ def _command(store: Store, words: list[str], call: str) -> Command:
     if (tracker := store.record.tracker) is None:
         return Command(command_line(words))
     if found := _loaded(tracker["name"], tracker["digest"]):
-        place, root, is_script = found
-        prefix = ""
-        if root and IS_WINDOWS:
-            prefix = f'set "PYTHONPATH={root}" && '
-        elif root:
-            prefix = f"PYTHONPATH={shlex.quote(root)} "
-        return Command(prefix + command_line([*words, "--tracker", place]), _SCRIPT * is_script)
+        return _with_tracker(words, *found)
     if store.tracker.identity is None and re.fullmatch(
         r"(?!__main__)[\w.]+:[\w.]+", tracker["name"]
     ):
@@ -62,7 +49,20 @@ def _command(store: Store, words: list[str], call: str) -> Command:
     return Command(f"import sim\nsim.{call}, tracker=my_tracker)", note)
 
 
-def _loaded(name: str, digest: str) -> _Place | None:
+def _with_tracker(words: list[str], module: ModuleType, attribute: str) -> Command:
+    file, prefix = Path(module.__file__ or "").resolve(), ""
+    depth = module.__name__.count(".") + (file.stem == "__init__")
+    place = module.__name__ if depth or is_installed(module) else file
+    if depth and not is_installed(module):
+        root = str(file.parents[depth])
+        prefix = (
+            f'set "PYTHONPATH={root}" && ' if IS_WINDOWS else f"PYTHONPATH={shlex.quote(root)} "
+        )
+    text = prefix + command_line([*words, "--tracker", f"{place}:{attribute}"])
+    return Command(text, _SCRIPT * (module.__name__ == "__main__"))
+
+
+def _loaded(name: str, digest: str) -> tuple[ModuleType, str] | None:
     """Where a tracker in this process can be imported from.
 
     A record names an object by its class, so the object is sought by its digest. Nothing is
@@ -77,12 +77,6 @@ def _loaded(name: str, digest: str) -> _Place | None:
     for module in sorted(modules, key=lambda module: module.__name__ != home):
         file = Path(getattr(module, "__file__", None) or "").resolve()
         for attribute, value in list(vars(module).items()) if file.suffix == ".py" else ():
-            if not callable(value) or name_of(value) != name or Fingerprint(value).digest != digest:
-                continue
-            depth = module.__name__.count(".") + (file.stem == "__init__")
-            if is_installed(module):
-                return _Place(f"{module.__name__}:{attribute}")
-            if depth:
-                return _Place(f"{module.__name__}:{attribute}", str(file.parents[depth]))
-            return _Place(f"{file}:{attribute}", is_script=module.__name__ == "__main__")
+            if callable(value) and name_of(value) == name and Fingerprint(value).digest == digest:
+                return module, attribute
     return None

@@ -1,7 +1,7 @@
 """A user's tracker as bytes, from which each trial unpacks a fresh one wherever it runs."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from types import ModuleType
 
@@ -58,17 +58,13 @@ def unpack(payload: bytes | None) -> OwnTracker | None:
 def _as_bytes(tracker: OwnTracker, modules: Iterable[ModuleType]) -> bytes:
     """The user's own modules travel too if they can, so workers need no copy of the files."""
     registered = cloudpickle.list_registry_pickle_by_value()
-    added = [module for module in modules if module.__name__ not in registered]
-    try:
-        for module in added:
+    with ExitStack() as stack, suppress(Exception):
+        for module in (each for each in modules if each.__name__ not in registered):
             cloudpickle.register_pickle_by_value(module)
-        with suppress(Exception):
-            payload = cloudpickle.dumps(tracker)
-            cloudpickle.loads(payload)
-            return payload
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        payload = cloudpickle.dumps(tracker)
+        cloudpickle.loads(payload)
+        return payload
     try:
         return cloudpickle.dumps(tracker)
     except Exception as error:

@@ -213,15 +213,9 @@ def _numbers(heading: str, plan: Plan, found: Digest) -> Part:
 
 def _reproduction(store: Store, found: Digest) -> list[Part]:
     plan = store.plan
-    study = {
-        "format": FORMAT,
-        "name": plan.name,
-        "scenario": "base.toml",
-        "trials": max(found.trials, 1),
-        "seed": plan.seed,
-        **({"streams_per_trial": plan.streams_per_trial} if plan.streams_per_trial else {}),
-        "grid": plan.grid,
-    }
+    study = {"format": FORMAT, **plan.table(), "scenario": "base.toml"}
+    study["trials"] = max(found.trials, 1)
+    del study["description"]
     made_with = "; then with ".join(
         ", ".join(f"{name} {number}" for name, number in versions.items())
         for versions in (store.record.versions, *(h.versions for h in store.record.handovers))

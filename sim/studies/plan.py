@@ -120,23 +120,11 @@ def load_plan(
     """Read a study and check every grid point, before any trial runs."""
     table, folder = load_table(source, "studies")
     with located(label_of(source, "studies")):
-        return _planned(table, folder, trials, seed, changes)
+        given = without_none({"trials": trials, "seed": seed})
+        return _planned(table, folder, plain_changes(changes) | given)
 
 
-def replanned(plan: Plan, trials: int | None, seed: int | None, changes: Mapping[str, Any]) -> Plan:
-    """A stored plan with changes made to it, and checked as a new one is."""
-    return _planned(plan.table() | {"format": FORMAT}, Path.cwd(), trials, seed, changes)
-
-
-def _planned(
-    table: dict[str, Any],
-    folder: Path,
-    trials: int | None,
-    seed: int | None,
-    changes: Mapping[str, Any] | None,
-) -> Plan:
-    given = without_none({"trials": trials, "seed": seed})
-    changes = plain_changes(changes) | given
+def _planned(table: dict[str, Any], folder: Path, changes: dict[str, Any]) -> Plan:
     own: dict[str, Any] = {key: changes.pop(key) for key in _OWN_KEYS if key in changes}
     if isinstance(own.get("scenario"), str) and os.path.isfile(own["scenario"]):
         own["scenario"] = os.path.abspath(own["scenario"])

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from itertools import islice, takewhile
 from pathlib import Path
@@ -193,20 +193,14 @@ def how_to_reopen(folder: Path) -> str:
     return f"`{command}` redraws the stored study"
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> AbstractContextManager[object]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / _LOCK)
-        lock.acquire(timeout=0)
+        return FileLock(folder / _LOCK).acquire(timeout=0)
     except Timeout:
         raise InputError(f"{folder}: another study is running in this folder") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _earlier_record(folder: Path, wanted: Record) -> Record | None:

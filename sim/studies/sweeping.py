@@ -11,7 +11,7 @@ from sim.settings.sources import Source, label_of, stored_study
 from sim.studies.attacking import attack_study
 from sim.studies.cluster import connected, run_on_dask
 from sim.studies.packing import packed
-from sim.studies.plan import Plan, load_plan, replanned, resized
+from sim.studies.plan import Plan, load_plan, resized
 from sim.studies.record import read_record
 from sim.studies.replaying import obstacle, require_tracker
 from sim.studies.store import Store, how_to_reopen, opened, reopened
@@ -63,7 +63,7 @@ def study(
     elif changes:
         earlier = read_record(stored).plan
         with located(source):
-            plan = replanned(earlier, trials, seed, changes)
+            plan = load_plan(earlier.table(), trials, seed, changes)
     else:
         plan = resized(read_record(stored).plan, trials, seed)
     if tracker is not None and _compares_our_trackers(plan):

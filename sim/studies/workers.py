@@ -6,7 +6,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -40,27 +41,30 @@ def run_locally(
         workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
-        yield from _as_finished(pool, tasks, 3 * workers, tracker, work)
+        # On Windows, Ctrl-C is noticed only when a wait ends.
+        submit = partial(pool.submit, work, tracker=tracker)
+        yield from filter(None, as_finished(submit, tasks, 3 * workers, _PATIENCE_S))
     except BrokenExecutor:
         raise InputError("a worker process died; the same command carries on from here") from None
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _as_finished(
-    executor: Executor, tasks: Iterable[Task], backlog: int, tracker: bytes | None, work: Work
-) -> Iterator[Task]:
-    """Submit only a few tasks ahead, so that memory does not grow with the study."""
-    waiting = iter(tasks)
-    running: dict[Future[dict[str, Any]], int] = {}
+def as_finished(
+    submit: Callable[..., Future[Any]], tasks: Iterable[Task], backlog: int, patience_s: float
+) -> Iterator[Task | None]:
+    """Each task's results, or None whenever a wait runs out.
+
+    Only a few tasks are submitted ahead, so that memory does not grow with the study.
+    """
+    waiting, running = iter(tasks), dict[Future[Any], int]()
     while True:
         for row, table in islice(waiting, backlog - len(running)):
-            running[executor.submit(work, table, tracker)] = row
+            running[submit(table)] = row
         if not running:
             return
-        # On Windows, Ctrl-C is noticed only when a wait ends.
-        for future in wait(running, _PATIENCE_S, FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()
+        done = wait(running, patience_s, FIRST_COMPLETED).done
+        yield from ((running.pop(each), each.result()) for each in done) if done else [None]
 
 
 def _follow(parent: int) -> None:
