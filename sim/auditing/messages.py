@@ -138,17 +138,8 @@ def _covariance(report: Report) -> Array:
         matrix = np.linalg.inv(matrix) if is_fim else matrix
         change = from_endpoints("position_velocity", report.duration)
         return change @ matrix @ change.T if report.frame == "endpoints" else matrix
-    if not is_fim:
-        last = slice(2, 4) if report.frame == "endpoints" else slice(0, 2)
-        covariance[:2, :2] = report.matrix[last, last]
-    elif report.frame == "position_velocity":
-        covariance[:2, :2] = _adjugate(report.matrix[:2, :2])
-    else:
-        covariance[:2, :2] = _adjugate(report.matrix[2:, 2:])
+    last = slice(2, 4) if report.frame == "endpoints" else slice(0, 2)
+    (east, both), (_, north) = block = matrix[last, last]
+    # A FIM's adjugate has the axes of its inverse, even if rounding has left it none.
+    covariance[:2, :2] = [[north, -both], [-both, east]] if is_fim else block
     return covariance
-
-
-def _adjugate(information: Array) -> Array:
-    """A matrix with the axes of a 2 x 2 FIM's inverse, even if rounding has left it none."""
-    (east, both), (_, north) = information
-    return np.array([[north, -both], [-both, east]])

@@ -230,20 +230,14 @@ class Outcome:
 
     def _target_scores(self, index: int = -1) -> dict[str, float | None]:
         """One report against the truth: RMS error at its ends, its bound, NEES."""
-        scores: dict[str, float | None] = dict.fromkeys(
-            ["target_error_m", "target_bound_m", "nees"]
-        )
-        if self.true_target is None or not self.reports:
-            return scores
+        if (target := self.true_target) is None or not self.reports:
+            return dict.fromkeys(["target_error_m", "target_bound_m", "nees"])
         report = self.reports[index]
-        truth = path_positions(self.true_target, report.times[[0, -1]]).ravel()
+        truth = path_positions(target, report.times[[0, -1]]).ravel()
         error = report.endpoints.ravel() - truth
-        scores["target_error_m"] = float(np.sqrt(error @ error / 2))
         model, own = self.sensor.measurement, path_states(self.scans.waypoints, report.times)
         scale = alpha_of(self.scans, self.sensor) * (self.sensor.sigma**2 if model else 1)
         fim = fisher_information(truth, report.times, own, scale, measurement=model)
-        if not is_singular(fim):
-            scores["target_bound_m"] = float(np.sqrt(np.trace(np.linalg.inv(fim)) / 2))
-        if not is_singular(report.matrix):
-            scores["nees"] = float(error @ report.converted("fim", "endpoints").matrix @ error)
-        return scores
+        bound = None if is_singular(fim) else float(np.sqrt(np.trace(np.linalg.inv(fim)) / 2))
+        rms = float(np.sqrt(error @ error / 2))
+        return {"target_error_m": rms, "target_bound_m": bound, "nees": nees_of(report, target)}

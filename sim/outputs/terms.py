@@ -13,10 +13,6 @@ _CHANNEL = {
     "Channel": "The link that carries the messages. It may delay them, lose them or round their "
     "numbers.",
 }
-_DETECTION = {
-    "P_D, false alarm": "The probability that a scan detects the target, and a bearing that is not "
-    "the target's.",
-}
 _VERDICT = {
     "Verdict": "The eavesdropper's own judgement. Identified: one track fits, within a stated "
     "radius. Ambiguous: a few distinct tracks fit. Unobservable: its models do not fix the "
@@ -35,7 +31,7 @@ _RECORD = {
     "Bearing-time record": "Each bearing, clockwise from north, against its time. The target "
     "draws a line through the clutter of false bearings.",
 }
-_TARGET = {
+_TRACKING = {
     "Target error": "The root mean square distance from the tracker's estimate to the true target, "
     "over the first and last scans of its last window.",
     "Cramér-Rao bound": "The least root mean square of the target error, over many runs, that an "
@@ -43,13 +39,10 @@ _TARGET = {
     "NEES": "Normalised estimation error squared: the error in the four states, weighed by the "
     "inverse of the stated covariance. If that is honest, the mean is 4 and the median 3.36. "
     "More is overconfident, and less is cautious.",
-}
-_SONAR = {
     "SNR": "Signal-to-noise ratio of the target in one bearing cell.",
+    "P_D": "The probability that a scan detects the target.",
     "Clutter, false alarm": "A bearing that is not the target's. The false-alarm probability is "
     "that of one in each bearing cell of a scan.",
-}
-_TRACKERS = {
     "ML-PDA": "Maximum likelihood with probabilistic data association: a batch tracker that fits "
     "one straight track to all the bearings of a window.",
     "EKF, UKF, PDAF": "Recursive trackers: the extended Kalman, unscented Kalman and probabilistic "
@@ -93,8 +86,8 @@ _AUDIT = {
     "gives you away.",
 }
 
-RUN_TERMS = _CHAIN | _CHANNEL | _POLICY | _VERDICT | _RECORD | _TARGET | _DETECTION | _TRACKERS
+RUN_TERMS = _CHAIN | _CHANNEL | _POLICY | _VERDICT | _RECORD | _TRACKING
 AUDIT_TERMS = _CHAIN | _VERDICT | _RECORD | _POLICY | _AUDIT
-STUDY_TERMS = _CHAIN | _STUDY | _TARGET | _VERDICT | _SONAR | _TRACKERS
+STUDY_TERMS = _CHAIN | _STUDY | _TRACKING | _VERDICT
 POLICY_STUDY_TERMS = STUDY_TERMS | _POLICY
 PROTECTION_TERMS = POLICY_STUDY_TERMS | _ATTACKS

@@ -11,15 +11,7 @@ from eavesdropper import Eavesdropper
 from sim.settings.plain import plain_changes
 from sim.settings.sonar import Sonar, redescribed
 from sim.settings.sources import Source, label_of, load_table
-from sim.settings.tables import (
-    Pair,
-    Period,
-    Section,
-    assigned,
-    flattened,
-    nested,
-    validated,
-)
+from sim.settings.tables import Pair, Period, Section, assigned, flattened, nested, validated
 from tracker import InputError, Protector, SearchBounds
 from tracker.files.dates import parse_time
 from tracker.files.text import PathLike, located

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import fields
 from functools import lru_cache
 
 import numpy as np
@@ -30,16 +31,7 @@ def read_recording(vessel: Vessel) -> Recording:
 def _read(settings: str, version: object) -> Recording:
     """Kept, because every trial of a study asks for the same file."""
     vessel = Vessel.model_validate_json(settings)
-    options = CsvOptions(
-        vessel.columns,
-        vessel.decimal,
-        vessel.date_order,
-        None,
-        vessel.time_unit,
-        vessel.position_unit,
-        sheet=vessel.sheet,
-        zip_member=vessel.zip_member,
-    )
+    options = CsvOptions(**vessel.model_dump(include={each.name for each in fields(CsvOptions)}))
     with reading(str(vessel.file)):
         try:
             whole = read_path(str(vessel.file), vessel.mmsi, options)
