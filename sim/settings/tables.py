@@ -51,13 +51,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         if re.search(r'"[^"\n]*\\', text) and re.search("hex|escape|Unescaped", str(error)):
             hint = "; put a path with backslashes in single quotes"
         raise InputError(f"is not valid TOML: {str(error)[:200]}{hint}") from None
-    level: list[Any] = [table]
-    for _ in range(MAX_NESTING):
-        holders = (item.values() if isinstance(item, dict) else item for item in level)
-        level = [item for holder in holders for item in holder if isinstance(item, dict | list)]
-    if level:
-        raise InputError(f"its tables nest deeper than the limit of {MAX_NESTING}")
-    return table
+    # Brackets and dotted keys may nest too deeply together, which the copy refuses.
+    return plain(table)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -89,27 +84,22 @@ def nested(table: Mapping[str, Any]) -> dict[str, Any]:
     return assigned({}, dict(sorted(flattened(table).items(), key=lambda item: item[0].count("."))))
 
 
-def assign(table: Any, key: str, value: Any) -> None:
-    """Set a dotted key in place. A number in it picks an item of a list."""
-    parts = key.split(".")
-    for depth, part in enumerate(parts, 1):
-        place: Any = part
-        if isinstance(table, list) and part in map(str, range(len(table))):
-            place = int(part)
-        elif not isinstance(table, dict) or depth > MAX_NESTING:
-            raise InputError(
-                f"the key {quoted(key)} has no place: there is no {quoted(part)} to set"
-            )
-        if depth == len(parts):
-            table[place] = value
-        else:
-            table = table[place] if isinstance(table, list) else table.setdefault(place, {})
-
-
 def assigned(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The same table, once each dotted key is set in it."""
+    """The same table, once each dotted key is set in it. A number picks an item of a list."""
     for key, value in changes.items():
-        assign(table, key, value)
+        inner: Any = table
+        for depth, part in enumerate(parts := key.split("."), 1):
+            place: Any = part
+            if isinstance(inner, list) and part in map(str, range(len(inner))):
+                place = int(part)
+            elif not isinstance(inner, dict) or depth > MAX_NESTING:
+                raise InputError(
+                    f"the key {quoted(key)} has no place: there is no {quoted(part)} to set"
+                )
+            if depth == len(parts):
+                inner[place] = value
+            else:
+                inner = inner[place] if isinstance(inner, list) else inner.setdefault(place, {})
     return table
 
 

@@ -17,7 +17,7 @@ from sim.settings.plain import plain_changes, without_none
 from sim.settings.scenario import Scenario, Seed, load_scenario_from
 from sim.settings.sonar import ALTERNATIVE
 from sim.settings.sources import Source, label_of, load_table
-from sim.settings.tables import Section, assign, flattened, validated
+from sim.settings.tables import Section, assigned, flattened, validated
 from sim.world.truth import build_world
 from tracker.errors import InputError, quoted
 from tracker.files.text import located, open_binary
@@ -72,13 +72,8 @@ class Plan:
 
     def table(self) -> dict[str, Any]:
         """The keys of a study's file, with the base scenario in place."""
-        head = {"name": self.name, "description": self.description, "scenario": self.base.table()}
-        size = {
-            "trials": self.trials,
-            "seed": self.seed,
-            "streams_per_trial": self.streams_per_trial,
-        }
-        return head | {"grid": self.grid} | size
+        table = {"scenario" if key == "base" else key: value for key, value in vars(self).items()}
+        return table | {"scenario": self.base.table()}
 
     def values(self, row: int) -> dict[str, Any]:
         """The grid's keys and values at a row."""
@@ -199,7 +194,7 @@ def _change_grid(grid: dict[str, list[Any]], changes: dict[str, Any]) -> dict[st
         elif whole:
             for each in grid[whole]:
                 with located(f"grid.{whole}"):
-                    assign(each, key.removeprefix(f"{whole}."), value)
+                    assigned(each, {key.removeprefix(f"{whole}."): value})
             distinct = {as_text(each): each for each in grid[whole]}
             grid[whole] = _axis(whole, list(distinct.values()), Path.cwd())
         else:
