@@ -13,8 +13,8 @@ from sim.cli.output import bar_options, complain, show
 from sim.cli.process import BAD_INPUT, exiting_on_termination
 from sim.cli.reading import report_reading_from, reports_in
 from sim.outputs.answer_rows import answer_facts
-from sim.outputs.exports import export, writer_for
-from sim.outputs.ownership import check_export
+from sim.outputs.exports import WRITERS, export
+from sim.outputs.ownership import PICTURES, check_export
 from sim.outputs.wording import headline
 from tracker import InputError, Report
 from tracker.errors import log
@@ -37,7 +37,10 @@ def identify_command(options: argparse.Namespace) -> int:
         scan_period=options.scan_period_s,
         progress=partial(tqdm, **bar_options("turn")),
     )
-    _check_outputs(options)
+    for path in options.export:
+        check_export(path, "export", WRITERS, [options.file])
+    if options.plot:
+        check_export(options.plot, "picture", PICTURES, [options.file])
     origin = Origin(*options.origin) if options.origin else None
     answers: dict[str, Identification] = {}
     latest: dict[str, Report] = {}
@@ -117,17 +120,6 @@ def _placed(report: Report, origin: Origin | None, exports: list[str]) -> Report
     if origin and report.origin not in (None, origin):
         log.warning("--origin does not apply to reports that have their own")
     return replace(report, origin=origin) if origin and not report.origin else report
-
-
-def _check_outputs(options: argparse.Namespace) -> None:
-    """Refuse a bad name before the work, not after it."""
-    for path in options.export:
-        writer_for(path)
-        check_export(path, [options.file])
-    if options.plot:
-        from sim.outputs.plots.style import check_picture
-
-        check_picture(options.plot, [options.file])
 
 
 def _write_files(

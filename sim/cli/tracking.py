@@ -74,9 +74,10 @@ def _with_progress(files: list[str]) -> Iterable[str]:
 
 
 def _check_plot(options: argparse.Namespace) -> None:
-    from sim.outputs.plots.style import check_picture
+    from sim.outputs.ownership import PICTURES, check_export
 
-    check_picture(options.plot, [*options.files, *filter(None, [options.own_ship_file])])
+    reads = [*options.files, *filter(None, [options.own_ship_file])]
+    check_export(options.plot, "picture", PICTURES, reads)
     if len(options.files) > _MOST_PLOTTED:
         log.warning("the picture shows the first %d of %d files", _MOST_PLOTTED, len(options.files))
 

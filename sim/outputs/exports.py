@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -20,30 +20,19 @@ from tracker.geometry import Array
 from tracker.geometry.projection import Origin
 from tracker.wording.display import counted
 
+Offered = list[tuple[Identification, Array]]
+
 
 def export(answers: Sequence[Identification], path: PathLike) -> None:
     """Write each answer's best track, with its verdict, in the format that the suffix names."""
-    writer = writer_for(path)
     offered = [(answer, answer.waypoints) for answer in answers if answer.waypoints is not None]
     if len(offered) < len(answers):
         lacking = counted(len(answers) - len(offered), "answer")
         log.warning("%s: there is no track to write for %s", path, lacking)
     with located(path):
-        text = writer(offered)
+        text = WRITERS[Path(path).suffix.lower()](offered)
     with replacing_export(path) as scratch:
         write_text(scratch, text)
-
-
-Offered = list[tuple[Identification, Array]]
-
-
-def writer_for(path: PathLike) -> Callable[[Offered], str]:
-    writers = {".csv": _as_csv, ".geojson": _as_geojson, ".rep": _as_replay}
-    if Path(path).suffix.lower() not in writers:
-        raise InputError(
-            f"the export is {quoted(str(path))}; expected a name ending in {', '.join(writers)}"
-        )
-    return writers[Path(path).suffix.lower()]
 
 
 def _as_csv(offered: Offered) -> str:
@@ -137,3 +126,6 @@ def _degrees(answer: Identification, waypoints: Array) -> Array:
             "and longitude"
         )
     return degrees
+
+
+WRITERS = {".csv": _as_csv, ".geojson": _as_geojson, ".rep": _as_replay}

@@ -23,6 +23,7 @@ from tracker.files.text import PathLike
 FORMAT = "backbearing.outputs/1"
 _RECORD, _LOCK, _PARTIAL = ".backbearing.json", ".backbearing.lock", ".backbearing.partial-"
 _EXPORTER = "identify"
+PICTURES = (".png", ".pdf", ".svg")
 # The lock is held only while finished files are moved in, so a long wait means a stuck process.
 _PATIENCE_S = 60
 
@@ -58,7 +59,14 @@ def replacing_set(
         _move_in(Path(scratch), Path(folder), owner, list(reads), adds_to_same)
 
 
-def check_export(path: PathLike, reads: Iterable[PathLike] = ()) -> None:
+def check_export(
+    path: PathLike, noun: str, suffixes: Collection[str], reads: Iterable[PathLike]
+) -> None:
+    """Refuse, before the work, a name under which one export or picture could not be written."""
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(
+            f"the {noun} is {quoted(str(path))}; expected a name ending in {', '.join(suffixes)}"
+        )
     check_folder(Path(path).parent, _EXPORTER, [Path(path).name], reads)
 
 
@@ -102,7 +110,9 @@ def _move_in(
         _check_closed(folder / name for name in stale)
         try:
             # All that needs room on the disk comes before anything is removed.
-            partials = [_copied(path, folder / f"{_PARTIAL}{k}") for k, path in enumerate(files)]
+            partials = [folder / f"{_PARTIAL}{k}" for k in range(len(files))]
+            for path, partial in zip(files, partials, strict=True):
+                _synced(shutil.copyfile(path, partial))
             both = {name: old.get(name, []) + new[name] for name in new}
             _save(folder, record | {owner: old | both})
             for name in stale:
@@ -197,10 +207,6 @@ def _save(folder: Path, record: Record) -> None:
     text = json.dumps({"format": FORMAT, "owners": record}, indent=1, sort_keys=True)
     partial.write_text(text + "\n", encoding="utf-8", newline="")
     move(_synced(partial), folder / _RECORD)
-
-
-def _copied(source: Path, partial: Path) -> Path:
-    return _synced(shutil.copyfile(source, partial))
 
 
 def _synced(path: Path) -> Path:

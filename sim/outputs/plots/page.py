@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.resources import files as resources
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +53,7 @@ def write_page(
     streams: Sequence[Stream] = (),
 ) -> None:
     """With `streams` the page has a player, which shows one of them at a time."""
-    player = _player(streams) if streams else None
+    player = {"data": timelines(streams), "plotly": _plotly()} if streams else None
     heading = {"title": clipped(title), "lead": clipped(lead, _LONGEST_TEXT), "facts": facts}
     write_text(path, _template().render(**heading, parts=parts, files=files, player=player))
 
@@ -66,14 +65,10 @@ def settings_part(settings: Mapping[str, Any]) -> Part:
     return Part("Settings", notes, code=toml[:_LONGEST_CODE])
 
 
-def _player(streams: Sequence[Stream]) -> dict[str, str]:
-    """All that the template needs to play the streams, with nothing to fetch."""
+def _plotly() -> str:
     from plotly.offline import get_plotlyjs
 
-    folder, names = resources("sim.outputs.player"), ("traces.js", "charts.js", "player.js")
-    ours = "\n".join((folder / name).read_text("utf-8") for name in names)
-    script = f'(() => {{\n"use strict";\n{ours}}})();'
-    return {"data": timelines(streams), "plotly": get_plotlyjs(), "script": script}
+    return get_plotlyjs()
 
 
 @cache

@@ -3,7 +3,6 @@
 import io
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 from PIL import Image
 
-from sim.outputs.ownership import check_export, replacing_export
+from sim.outputs.ownership import replacing_export
 from sim.outputs.plots.fonts import with_fonts
-from tracker.errors import InputError, quoted
 from tracker.files.text import PathLike, replacing
 
 # From the Okabe-Ito set. Lines also differ in dashes and markers, for print in grey.
@@ -27,7 +25,6 @@ BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "
 # In points. A panel five inches wide, shrunk to a phone's width, then has letters of 11 pixels.
 TEXT_SIZE = 11
 DPI = 110
-PICTURE_KINDS = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
@@ -130,16 +127,6 @@ def finished(figure: Figure, columns: int = 4) -> Figure:
     if keys := legend_entries(figure.axes):
         figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False)
     return with_fonts(figure)
-
-
-def check_picture(path: PathLike, reads: Iterable[PathLike]) -> None:
-    """Refuse, before the work, a name that `export_picture` could not write."""
-    if Path(path).suffix.lower() not in PICTURE_KINDS:
-        raise InputError(
-            f"the picture is {quoted(str(path))}; expected a name ending in "
-            f"{', '.join(PICTURE_KINDS)}"
-        )
-    check_export(path, reads)
 
 
 def export_picture(figure: Figure, path: PathLike) -> None:
