@@ -13,7 +13,7 @@ from sim.outputs.frames import RUN_TABLES
 from sim.outputs.run_files import write_messages, write_run
 from sim.outputs.summaries import run_facts, run_headline
 from sim.settings.plain import plain_changes, require_among, without_none
-from sim.settings.scenario import Link, Scenario, Seed, load_scenario
+from sim.settings.scenario import Link, Scenario, load_scenario
 from sim.settings.sources import Source, label_of
 from sim.settings.tables import assigned, validated
 from sim.world.sonar import listen
@@ -93,10 +93,6 @@ class Run(Summarised, Outcome):
         return run_facts(self)
 
 
-class _AuditSettings(Link):
-    seed: Seed = 0
-
-
 def run(
     scenario: Scenario | Source,
     *,
@@ -140,9 +136,8 @@ def simulate(
     """The run of a loaded scenario. `source` is what an error calls it."""
     with located(source):
         world, scans, sensor = sensed(scenario, measurement, transition)
-    name, seed = scenario.name, scenario.seed
-    exchange = Exchange(name, scenario, seed, scans, sensor, tracker, ration, transition)
-    played = _play(exchange, scenario.table() | {"seed": seed}, progress)
+    exchange = Exchange(scenario.name, scenario, scans, sensor, tracker, ration, transition)
+    played = _play(exchange, scenario.table() | {"seed": scenario.seed}, progress)
     return replace(played, true_target=world.target)
 
 
@@ -191,11 +186,11 @@ def audit(
     if "tracker.reports" in changes:
         del schedule["first_report_s"]
     table = assigned({"seed": 0, "tracker": schedule}, changes)
-    link = validated(_AuditSettings, table)
+    link = validated(Link, table)
     if (windows := len(report_times(scans.times, link.tracker))) < (link.tracker.reports or 0):
         log.warning("the scans leave room for only %d of the reports asked for", windows)
     sensor = sensor or estimate_sensor(scans, bounds=link.tracker.bounds())
-    exchange = Exchange(str(name), link, link.seed, scans, sensor, tracker)
+    exchange = Exchange(str(name), link, scans, sensor, tracker)
     return _play(exchange, without_none(table), progress)
 
 

@@ -107,7 +107,6 @@ class Exchange:
 
     name: str
     link: Link
-    seed: int
     scans: Scans
     sensor: Sensor
     own: OwnTracker | None
@@ -154,7 +153,7 @@ class Exchange:
                 progress(slot + 1, len(schedule))
 
     def _publisher(self, accepted: simpy.Store, published: simpy.Store) -> Process:
-        policy = policy_of(self.link.policy, self.seed)
+        policy = policy_of(self.link.policy, self.link.seed)
         while True:
             slot, source = yield accepted.get()
             if (report := policy(self.reports[source])) is not None:
@@ -170,7 +169,7 @@ class Exchange:
 
         while True:
             slot, source, report = yield published.get()
-            random = generator(self.seed, Stream.CHANNEL, slot)
+            random = generator(self.link.seed, Stream.CHANNEL, slot)
             if sent := transmit(report, self.link.channel, random):
                 clock.process(carry(*sent, source))
 

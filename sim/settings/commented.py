@@ -49,7 +49,8 @@ _SCENARIO_KEYS = {
     "eavesdropper.answers": ("3", "how many times it solves; at every intercept by default"),
 }
 _SCENARIO_TABLES = {
-    "population": "The seed draws both vessels. To place them yourself, start from paper-ii instead.",
+    "population": "The seed draws both vessels. To place them yourself, start from paper-ii "
+    "instead.",
     "platform": "The sonar's own ship. It must manoeuvre, or bearings give no range.",
     "target": "ML-PDA assumes that the target holds its course and speed.",
     "sonar": "Give pd or snr_db. With an SNR the clutter fixes the threshold, and the two fix P_D.",

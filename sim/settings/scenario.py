@@ -217,8 +217,9 @@ class Listener(Section):
 
 
 class Link(Section):
-    """Everything downstream of the sonar."""
+    """Everything downstream of the sonar, and the seed that it draws from."""
 
+    seed: Seed = 0
     tracker: Tracker = Tracker()
     policy: Policy = Policy()
     channel: Channel = Channel()
@@ -231,7 +232,6 @@ class Scenario(Link):
     format: Literal["backbearing.scenario/1"] = Field(description=f'format = "{FORMAT}"')
     name: str = "scenario"
     description: str = ""
-    seed: Seed = 0
     duration_s: Period | None = None
     population: Population | None = None
     platform: Vessel | None = None

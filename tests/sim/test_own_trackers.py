@@ -130,7 +130,7 @@ def test_a_policy_stands_between_the_tracker_and_the_channel(monkeypatch):
         return replace(on_target(scans, sensor), accepted=True)
 
     monkeypatch.setattr("sim.chain.exchange.policy_of", lambda *_: policy)
-    exchange = Exchange("run", link, 0, reference.scans(Sensor(1)), Sensor(1), tracker)
+    exchange = Exchange("run", link, reference.scans(Sensor(1)), Sensor(1), tracker)
     exchange.play()
     assert [report.track for report in exchange.reports] == ["mine", "mine"]
     assert [json.loads(i.message)["track"] for i in exchange.intercepts] == ["masked"]
