@@ -61,10 +61,7 @@ def identify_command(options: argparse.Namespace) -> int:
         else:
             show(f"{track}: {headline(found)}", answer_facts(found))
 
-    def write_files() -> None:
-        if answers:
-            _write_files(list(answers.values()), latest, options)
-
+    write_files = partial(_write_files, answers, latest, options)
     source, status = shown_name(options.file), 0
     if options.each:
         with _ending_with(write_files), located(source):
@@ -123,8 +120,10 @@ def _placed(report: Report, origin: Origin | None, exports: list[str]) -> Report
 
 
 def _write_files(
-    answers: list[Identification], latest: dict[str, Report], options: argparse.Namespace
+    by_track: dict[str, Identification], latest: dict[str, Report], options: argparse.Namespace
 ) -> None:
+    if not (answers := list(by_track.values())):
+        return
     for path in options.export:
         export(answers, path)
     if options.plot:

@@ -1,7 +1,6 @@
 """`protect`."""
 
 import argparse
-import io
 import os
 import re
 import sys
@@ -12,9 +11,7 @@ from sim.cli.process import BAD_INPUT, exiting_on_termination
 from sim.cli.reading import report_reading_from, reports_in
 from tracker import InputError, Protector, Report
 from tracker.errors import log
-from tracker.files.reports import Heard
 from tracker.files.text import located, shown_name
-from tracker.files.tracks.options import TrackOptions
 from tracker.policies import SETTINGS
 from tracker.policies.sent_log import appending
 from tracker.wording.display import counted
@@ -49,9 +46,15 @@ def _protect(
     source = str(shown_name(options.file))
     count = status = 0
     is_live = options.file == "-" or not os.path.isfile(options.file)
+    # A pipe or JSON Lines is read a line at a time. Any other file is read whole, and sorted.
+    reports = reports_in(
+        options.file,
+        report_reading_from(options),
+        lambda stream: is_live or bool(_JSON_LINES.match(stream.peek())),
+    )
     try:
         with exiting_on_termination(), located(source):
-            for number, report in _reports(options.file, report_reading_from(options)):
+            for number, report in reports:
                 if isinstance(report, InputError):
                     complain("error", f"{source}, line {number}: {report}")
                     status = BAD_INPUT
@@ -64,15 +67,6 @@ def _protect(
         for reason, times in protector.withheld.items():
             complain("warning", f"withheld {times:,} of {counted(count, 'report')}: {reason}")
     return status
-
-
-def _reports(file: str, reading: TrackOptions) -> Heard:
-    """A pipe or JSON Lines is read a line at a time. Any other file is read whole, and sorted."""
-
-    def is_live(stream: io.BufferedReader) -> bool:
-        return file == "-" or not os.path.isfile(file) or bool(_JSON_LINES.match(stream.peek()))
-
-    return reports_in(file, reading, is_live)
 
 
 def _is_standard_output(file: str) -> bool:

@@ -23,13 +23,18 @@ _BULLET = textwrap.TextWrapper(100, "  - ", "    ", break_on_hyphens=False)
 
 def track_command(options: argparse.Namespace) -> None:
     check_sensor(options)
-    if [*options.files, options.own_ship_file].count("-") > 1:
+    files = [*options.files, *filter(None, [options.own_ship_file])]
+    if files.count("-") > 1:
         raise InputError("- is given twice; expected it once, as standard input holds one file")
     if options.min_range_m is None:
         options.min_range_m = TargetModel.of(None, options.stationary).bounds.min_range_m
     search = {"bounds": bounds_from(options), "stationary": options.stationary}
     if options.plot:
-        _check_plot(options)
+        from sim.outputs.ownership import PICTURES, check_export
+
+        check_export(options.plot, "picture", PICTURES, files)
+        if (count := len(options.files)) > _MOST_PLOTTED:
+            log.warning("the picture shows the first %d of %d files", _MOST_PLOTTED, count)
     if len({name_of(path) for path in options.files}) < len(set(options.files)):
         log.warning("some files share a name, so their reports will be taken as one track")
     plotted: list[tuple[Scans, Sensor, Report, FitCheck]] = []
@@ -71,15 +76,6 @@ def _with_progress(files: list[str]) -> Iterable[str]:
     from tqdm import tqdm
 
     return iter(tqdm(files, **bar_options("file")))
-
-
-def _check_plot(options: argparse.Namespace) -> None:
-    from sim.outputs.ownership import PICTURES, check_export
-
-    reads = [*options.files, *filter(None, [options.own_ship_file])]
-    check_export(options.plot, "picture", PICTURES, reads)
-    if len(options.files) > _MOST_PLOTTED:
-        log.warning("the picture shows the first %d of %d files", _MOST_PLOTTED, len(options.files))
 
 
 def _target(report: Report, check: FitCheck) -> dict[str, Any] | None:

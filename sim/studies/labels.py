@@ -145,11 +145,9 @@ def setting_words(key: str, value: str, brief: bool = False) -> str:
 def place_words(grid: dict[str, list[Any]], place: dict[str, Any]) -> str:
     """The values of some of a grid's keys, less those that do not vary."""
     return listed(
-        [
-            setting_words(key, clipped(value_words(key, grid[key])[grid[key].index(value)]), True)
-            for key, value in place.items()
-            if len(grid[key]) > 1
-        ]
+        setting_words(key, clipped(value_words(key, grid[key])[grid[key].index(value)]), True)
+        for key, value in place.items()
+        if len(grid[key]) > 1
     )
 
 

@@ -1,7 +1,6 @@
 """Users' names in any script, drawn in whichever installed fonts have their letters."""
 
 import unicodedata
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -67,9 +66,10 @@ def _family_for(letter: str) -> str | None:
     usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     if usual.get_char_index(ord(letter)):
         return ""
-    for path, font in _opened(_installed()):
-        if font.get_char_index(ord(letter)) and (family := _registered(path)):
-            return family
+    for path in _installed():
+        with suppress(OSError, RuntimeError, ValueError):
+            if (font := FT2Font(path)).scalable and font.get_char_index(ord(letter)):
+                return _registered(path)
     return None
 
 
@@ -87,20 +87,9 @@ def _installed() -> list[str]:
     return sorted((path for path in paths if "lastresort" not in path.lower()), key=rank)
 
 
-def _opened(paths: list[str]) -> Iterator[tuple[str, FT2Font]]:
-    for path in paths:
-        with suppress(OSError, RuntimeError):
-            font = FT2Font(path)
-            if font.scalable:
-                yield path, font
-
-
-@cache
-def _registered(path: str) -> str | None:
-    """The family of a font file, once Matplotlib knows it; None if Matplotlib cannot use it."""
+def _registered(path: str) -> str:
+    """The family of a font file, once Matplotlib knows it."""
     manager = font_manager.fontManager
-    with suppress(OSError, RuntimeError, ValueError):
-        if all(entry.fname != path for entry in manager.ttflist):
-            manager.addfont(path)
-        return next(entry.name for entry in manager.ttflist if entry.fname == path)
-    return None
+    if all(entry.fname != path for entry in manager.ttflist):
+        manager.addfont(path)
+    return next(entry.name for entry in manager.ttflist if entry.fname == path)
