@@ -41,15 +41,20 @@ _LEAKS = ("position", "line of sight")
 _COST = "target error (× the tracker's)"  # noqa: RUF001
 
 
-def protection_figure(record: Record, found: Sequence[Assessment | None]) -> Figure:
-    """A column for each tracker, with the leak in position above the leak in line of sight."""
-    shown = _by_tracker(record, found)[:_MOST_COLUMNS]
-    figure = new_figure(max(2.9 * len(shown), 6.5), 7)
+def protection_figure(
+    record: Record, found: Sequence[Assessment | None], only: int | None = None
+) -> Figure:
+    """A column for each tracker, or `only` for one: its leak in position, then in line of sight."""
+    trackers = _by_tracker(record, found)
+    shown = trackers[:_MOST_COLUMNS] if only is None else [trackers[only]]
+    figure = new_figure(max(2.9 * len(shown), 5.2), 7 if only is None else 6.2)
     panels = figure.subplots(2, len(shown), sharex=True, sharey=True, squeeze=False)
     for row, measure, name in zip(panels, MEASURES, _LEAKS, strict=False):
         for axes, (title, points) in zip(row, shown, strict=True):
             _draw(axes, record.plan, points, measure)
-            dress(axes, "", "", _title(title, 28) * (row[0] is panels[0, 0]))
+            dress(
+                axes, "", "", _title(title, 28 if len(shown) > 1 else 48) * (row[0] is panels[0, 0])
+            )
         row[0].set_ylabel(f"error in the {name}\n(% of the control's)")
     for axes in panels[1]:
         axes.set_xlabel(_COST)
@@ -59,16 +64,8 @@ def protection_figure(record: Record, found: Sequence[Assessment | None]) -> Fig
 
 def protection_panels(record: Record, found: Sequence[Assessment | None]) -> Iterator[Figure]:
     """The same as a figure for each tracker, narrow enough for a phone."""
-    for title, points in _by_tracker(record, found)[:_MOST_PANELS]:
-        figure = new_figure(5.2, 4.4)
-        panels = figure.subplots(1, 2, sharex=True, sharey=True)
-        for axes, measure, name in zip(panels, MEASURES, _LEAKS, strict=False):
-            _draw(axes, record.plan, points, measure)
-            dress(axes, _COST.replace(" (", "\n("), "", name)
-        panels[0].set_ylabel("attack's error (% of the control's)")
-        figure.suptitle(_title(title, 48), x=0.01, ha="left", fontweight="bold")
-        _set_limits(panels[0], found)
-        yield finished(figure)
+    for only in range(min(len(_by_tracker(record, found)), _MOST_PANELS)):
+        yield protection_figure(record, found, only)
 
 
 def protection_notes(record: Record) -> list[str]:
