@@ -252,9 +252,8 @@ def check_size(plan: Plan) -> None:
 
 def resized(plan: Plan, trials: int | None, seed: int | None) -> Plan:
     """A stored plan with any other number of trials or seed."""
-    given = {"trials": plan.trials if trials is None else trials}
-    given["seed"] = plan.seed if seed is None else seed
-    study = validated(StudyFile, {"format": FORMAT, "name": plan.name, **given})
+    given = without_none({"trials": trials, "seed": seed})
+    study = validated(StudyFile, {"format": FORMAT, **plan.table(), **given})
     plan = replace(plan, trials=study.trials, seed=study.seed)
     check_size(plan)
     return plan

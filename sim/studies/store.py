@@ -67,12 +67,8 @@ class Store:
 
     def add(self, row: int, results: dict[str, Any]) -> None:
         """Append one row. If it is cut short, the next start drops it and runs it again."""
-        cells = [
-            row,
-            row // self.plan.points,
-            *self.plan.values(row).values(),
-            self.plan.seed_of(row),
-        ]
+        plan = self.plan
+        cells = [row, row // plan.points, *plan.values(row).values(), plan.seed_of(row)]
         with self._writing(), open(self.path, "ab") as stream:
             place = stream.tell()
             stream.write(_line([*cells, *(results[name] for name in self.record.columns)]))

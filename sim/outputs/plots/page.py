@@ -53,7 +53,11 @@ def write_page(
     streams: Sequence[Stream] = (),
 ) -> None:
     """With `streams` the page has a player, which shows one of them at a time."""
-    player = {"data": timelines(streams), "plotly": _plotly()} if streams else None
+    player = None
+    if streams:
+        from plotly.offline import get_plotlyjs
+
+        player = {"data": timelines(streams), "plotly": get_plotlyjs()}
     heading = {"title": clipped(title), "lead": clipped(lead, _LONGEST_TEXT), "facts": facts}
     write_text(path, _template().render(**heading, parts=parts, files=files, player=player))
 
@@ -63,12 +67,6 @@ def settings_part(settings: Mapping[str, Any]) -> Part:
     toml = tomli_w.dumps(settings)
     notes = ["They are cut short here, and whole in summary.json."] * (len(toml) > _LONGEST_CODE)
     return Part("Settings", notes, code=toml[:_LONGEST_CODE])
-
-
-def _plotly() -> str:
-    from plotly.offline import get_plotlyjs
-
-    return get_plotlyjs()
 
 
 @cache
