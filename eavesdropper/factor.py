@@ -44,7 +44,7 @@ class Factor(ABC):
         """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     """What some evidence means at the path that fits it.
 
@@ -55,6 +55,7 @@ class Reading:
     margin, wandering_margin : factors on every radius, and on that of a path that wanders
     least_radius : what an error in the model itself could hide, as a share of the range
     clock_doubt : seconds by which the whole track may be early or late
+    seen : the times in the frame that it bears on, if it says nothing of those between
     """
 
     tracker: InferredTracker
@@ -68,6 +69,7 @@ class Reading:
     wandering_margin: float = 1.6
     least_radius: float = 0.0
     clock_doubt: float = 0.0
+    seen: Array | None = None
 
 
 class Evidence(Factor):

@@ -35,8 +35,22 @@ class Hints:
         """The bearing noise in radians."""
         return None if self.sigma_deg is None else math.radians(self.sigma_deg)
 
+    @property
+    def are_for_bearings(self) -> bool:
+        """Whether the models are the usual ones, for which there are factors of their own."""
+        from tracker import Bearing, ConstantVelocity
+
+        models = {type(model) for model in (self.measurement, self.transition) if model}
+        return models <= {Bearing, ConstantVelocity}
+
     def __post_init__(self) -> None:
         hold_as_scalars(self)
+        if not self.are_for_bearings:
+            has_no_angle = self.measurement and not self.measurement.angles
+            unused = ["process_noise", *["sigma_deg", "alpha_bounds"] * bool(has_no_angle)]
+            for name in unused + ["tracker_kind"] * (self.tracker_kind not in ("batch", "ekf")):
+                if (value := getattr(self, name)) is not None:
+                    raise InputError(f"{name} is {quoted(value)}; expected none with this model")
         if self.tracker_kind not in (None, *TRACKER_KINDS):
             raise InputError(
                 f"tracker_kind is {quoted(self.tracker_kind)}; expected one of "

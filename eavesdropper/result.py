@@ -32,6 +32,7 @@ _FEATURES = {
     "an alpha for each report": "a noise that changes between reports",
     "varying weights": "updates of varying weight, as from a changing noise or light clutter",
     "lines of sight alone": "of no known form, so that only its lines of sight were used",
+    "an early Jacobian": "a Jacobian taken before the prediction",
     "predicted states": "states predicted ahead of their scans",
 }
 

@@ -9,7 +9,6 @@ from eavesdropper.factors.filters.updates import updates_in
 from eavesdropper.hints import METHODS, Bounds, Hints
 from eavesdropper.memory import Memory
 from eavesdropper.result import Identification
-from eavesdropper.starts.order import is_of_bearings
 from eavesdropper.track import Solution, solve
 from tracker.errors import InputError, quoted
 from tracker.files.report_files import each_report
@@ -103,6 +102,13 @@ class Eavesdropper:
             raise InputError(
                 f"the reports hold over {_MOST_SCAN_TIMES:,} scan times, which is the limit"
             )
+        if (
+            track.solution
+            and not track.solution.fits
+            and report.times[-1] < memory.kept[-1].times[-1]
+        ):
+            # A late report may fill the gap that kept anything from fitting.
+            track.solution = None
         self._tracks[report.track] = track
         self._scan_times -= memory.scan_times
         memory.add(report)
@@ -136,7 +142,7 @@ class Eavesdropper:
             else:
                 known.solution = solve(blank, memory, table, hints, known.solution)
                 known.answer = known.solution.answer
-            if known.answer.verdict != "identified" and is_of_bearings(hints):
+            if known.answer.verdict != "identified" and hints.are_for_bearings:
                 lines = lines_of_sight(table())
                 known.answer = replace(known.answer, lines_of_sight=lines)
         return known.answer

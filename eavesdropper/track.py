@@ -98,4 +98,4 @@ def _disagree(one: Identification, other: Identification) -> bool:
     if one.band is None or other.band is None:
         return False
     apart = length(one.positions(one.band[:, 0]) - other.positions(one.band[:, 0])).mean()
-    return bool(apart > np.hypot(one.error_95_m or 0, other.error_95_m or 0))
+    return bool(apart > 1.5 * np.hypot(one.error_95_m or 0, other.error_95_m or 0))

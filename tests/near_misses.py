@@ -43,6 +43,23 @@ def filterpy_cubature(case):
     return tuple(np.array(part) for part in zip(*out, strict=True))
 
 
+def filterpy_predict_update(case):
+    """FilterPy's EKF in one call, which takes its Jacobian before it predicts."""
+    from filterpy.kalman import ExtendedKalmanFilter
+
+    made, out = ExtendedKalmanFilter(4, 1), [case.start()]
+    (made.x, made.P), made.R = out[0], np.array([[case.sigma**2]])
+    made.F, made.Q = motion_matrices(case.times[1] - case.times[0], case.q)
+    for own, z in zip(case.own[1:], case.bearings[1:], strict=True):
+        made.predict_update(
+            np.zeros(1),
+            lambda x, own=own: linearised(x, own)[1][None],
+            lambda x, own=own, z=z: np.array([wrapped(linearised(x, own)[0] - z)]),
+        )
+        out.append((made.x.copy(), (made.P + made.P.T) / 2))
+    return tuple(np.array(part) for part in zip(*out, strict=True))
+
+
 def simplex_points(case):
     from filterpy.kalman import SimplexSigmaPoints
 
@@ -82,6 +99,10 @@ def drifting_noise(case):
 
 def noise_by_range(case):
     return _with_variance(case, lambda k, distance, v: 0.5 + 0.5 * distance / 15e3)
+
+
+def target_with_extent(case):
+    return _with_variance(case, lambda k, distance, v: 1 + (50 / distance / case.sigma) ** 2)
 
 
 def huber(case):
@@ -208,10 +229,12 @@ NEAR_MISSES = {
         priors,
         pushed_ahead,
         filterpy_cubature,
+        filterpy_predict_update,
         varying_noise,
         simplex_points,
         drifting_noise,
         noise_by_range,
+        target_with_extent,
         huber,
         iterated,
         second_order,

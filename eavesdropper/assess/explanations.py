@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eavesdropper.assess.uncertainty import blackout
 from eavesdropper.hints import Hints
 from eavesdropper.motion.path import unpack
 from eavesdropper.solve.fit import Fit
@@ -37,7 +38,12 @@ def why_scale_is_open(fit: Fit, has_two_speeds: bool, out_of_bounds: bool) -> st
     return f"{cause}, so a family of tracks at different ranges fits."
 
 
-def why_nothing_fits(has_parallax: bool) -> str:
+def why_nothing_fits(has_parallax: bool, hints: Hints) -> str:
+    if not hints.are_for_bearings:
+        return (
+            "Neither an EKF nor a batch estimator with the equations given explains the reports "
+            "on any path. No other kind of tracker is tried for such a sensor."
+        )
     if has_parallax:
         return (
             "No tracker that the eavesdropper knows, on any path, explains the reports to their "
@@ -63,6 +69,8 @@ def caution(fit: Fit, is_near_miss: bool, radius: float) -> str | None:
             "The reports differ from this tracker by more than their rounding allows. The radius "
             "is widened for that, and small bends in the track may not be real."
         )
+    if seconds := blackout(fit):
+        return f"No update shows the platform for {seconds:.0f} s, and the radius allows for that."
     if seconds := max(reading.clock_doubt for reading in fit.readings):
         return (
             f"The time stamps are up to {seconds:.2g} s from the times of the scans. The radius "

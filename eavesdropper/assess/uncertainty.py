@@ -13,6 +13,8 @@ from tracker.geometry import Array
 
 _BAND_POINTS = 21
 _LEAST_RADIUS_M = 1e-3
+# In usual gaps. Missed scans seldom run to so many.
+_BLACKOUT = 10
 # Near misses were off by up to about this many times their discrepancy, as a share of the range.
 _DISCREPANCY_BIAS = 3.0
 
@@ -50,9 +52,20 @@ def spread_of(fit: Fit) -> Spread:
         spread = _spread(fit, fractions, margin * noise[None], np.ones(1))
     least = max(_DISCREPANCY_BIAS * discrepancy(fit), *(r.least_radius for r in readings))
     least *= fit.mean_range
-    if seconds := max(reading.clock_doubt for reading in readings):
+    # In a blackout the platform may have gone anywhere that its speed allows.
+    seconds = blackout(fit) ** 2 / fit.frame.duration
+    if seconds := seconds + max(reading.clock_doubt for reading in readings):
         least = max(least, spread.radius + 1.1 * seconds * candidate(fit).speed)
     return spread.at_least(least)
+
+
+def blackout(fit: Fit) -> float:
+    """The seconds in the longest gap of the evidence, if that is far longer than its usual ones."""
+    seen = [reading.seen for reading in fit.readings if reading.seen is not None]
+    if len(seen) < len(fit.readings):
+        return 0.0
+    gaps = np.diff(np.union1d([0, 1], np.concatenate(seen)))
+    return float(gaps.max() * fit.frame.duration * (gaps.max() > _BLACKOUT * np.median(gaps)))
 
 
 def _spread(fit: Fit, fractions: Array, changes: Array, shares: Array) -> Spread:

@@ -165,11 +165,11 @@ class _Judge:
         if self.selection.obstacle:
             return replace(self.blank, reason=self.selection.obstacle)
         if not self.selection.fits:
-            return replace(self.blank, verdict="no_fit", reason=why_nothing_fits(True))
+            return replace(self.blank, verdict="no_fit", reason=why_nothing_fits(True, self.hints))
         nearest = self.selection.fits[0]
         if reason := self.search.caveat(explains=False):
             return self._offer(self._scaled(nearest), "unobservable", reason=reason)
-        reason = why_nothing_fits(nearest.has_parallax)
+        reason = why_nothing_fits(nearest.has_parallax, self.hints)
         answer = self._offer(self._scaled(nearest), "no_fit", reason=reason)
         if nearest.mismatch < self.search.useful_mismatch and _is_a_ship(answer):
             return answer

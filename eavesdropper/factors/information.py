@@ -20,13 +20,14 @@ from scipy.optimize import brentq
 from eavesdropper.factor import Evidence, Reading
 from eavesdropper.factors.batch.observation import Observation
 from eavesdropper.factors.filters.increments import pairs_in
+from eavesdropper.factors.filters.kinds import EARLY
 from eavesdropper.factors.filters.updates import Updates
 from eavesdropper.memory import COLUMNS, ROWS, STATE
 from eavesdropper.motion.path import Frame, relative_track, track_derivative
 from eavesdropper.result import InferredTracker
 from tracker.geometry import Array, as_points
 from tracker.models.measurement import MeasurementModel
-from tracker.models.transition import TransitionModel
+from tracker.models.transition import ConstantVelocity, TransitionModel
 
 # A Jacobian by finite differences, the tracker's or ours, is no better than this.
 _LEAST_NOISE = 1e-7
@@ -73,20 +74,17 @@ class Gathered:
         )
 
 
-def from_updates(updates: Updates, transition: TransitionModel, measured: int) -> Gathered | None:
-    """What each of an EKF's updates added, for so many numbers measured. None if none shows."""
+def from_updates(updates: Updates, transition: TransitionModel, measured: int) -> list[Gathered]:
+    """What each of an EKF's updates added, with H taken after the prediction and before it."""
     if (pairs := pairs_in(updates, transition)) is None:
-        return None
-    F, Q = transition.over(pairs.steps)
-    change, Q = pairs.whitened(pairs.coasted - pairs.posterior), pairs.whitened(Q)
-
-    def left_over(q: float) -> float:
-        """With the right size of Q, an update leaves all but `measured` directions as they were."""
-        return float(np.median(np.linalg.eigvalsh(change + q * Q)[:, : 4 - measured].sum(axis=1)))
-
-    has_noise = measured < 4 and left_over(0) < 0 < left_over(1e6)
-    q = brentq(left_over, 0, 1e6, xtol=1e-20, rtol=1e-14) if has_noise else 0.0
-    sent = np.eye(4) - np.linalg.inv(np.eye(4) + change + q * Q)
+        return []
+    F, change = transition.over(pairs.steps)[0], pairs.whitened(pairs.coasted - pairs.posterior)
+    forms = [transition]
+    if type(transition) is ConstantVelocity:
+        forms = [ConstantVelocity(1.0, form) for form in ("continuous", "discrete")]
+    noises = [_sized(pairs.whitened(f.over(pairs.steps)[1]), change, measured) for f in forms]
+    Q = min(noises, key=lambda Q: np.abs(_left_over(change + Q, measured)).sum())
+    sent = np.eye(4) - np.linalg.inv(np.eye(4) + change + Q)
     size = np.linalg.norm(sent, axis=(1, 2))
     state_error = (updates.deviations[pairs.later - 1, STATE] / _USUAL_STATE).max(axis=1)
     rounding = np.hypot(2 * pairs.noise, size * (_LEAST_NOISE + state_error))
@@ -95,7 +93,25 @@ def from_updates(updates: Updates, transition: TransitionModel, measured: int) -
     every = Gathered(InferredTracker("ekf"), sent, rounding, np.zeros((len(sent), 4)), *terms)
     # A missed scan adds nothing.
     used = np.flatnonzero(size > 10 * rounding)
-    return every.only(used) if len(used) else None
+    early = replace(
+        every,
+        tracker=InferredTracker("ekf", features=(EARLY,)),
+        targets=updates.states[pairs.later - 1],
+    )
+    return [every.only(used), early.only(used)] if len(used) else []
+
+
+def _left_over(change: Array, measured: int) -> Array:
+    """With the right Q, an update leaves all but `measured` directions as they were."""
+    return np.linalg.eigvalsh(change)[:, : 4 - measured]
+
+
+def _sized(Q: Array, change: Array, measured: int) -> Array:
+    def typical(q: float) -> float:
+        return float(np.median(_left_over(change + q * Q, measured).sum(axis=1)))
+
+    has_noise = measured < 4 and typical(0) < 0 < typical(1e6)
+    return Q * (brentq(typical, 0, 1e6, xtol=1e-20, rtol=1e-14) if has_noise else 0.0)
 
 
 def from_batches(seen: Sequence[Observation], transition: TransitionModel) -> Gathered | None:
@@ -189,7 +205,8 @@ class InformationFactor(Evidence):
             replace(self.gathered.tracker, sigma_deg=sigma, noise=tuple(noises.tolist())),
             ("the sensor's equations are those given", "its noise does not change"),
             misfit,
-            alpha_ratio=float(path[-1] / noises[0]) ** 2,
+            alpha_ratio=float(path[-1] / noises[min(self.model.angles, default=0)]) ** 2,
+            seen=self._scans,
             least_radius=_NEAR_MISS_BIAS * misfit * (np.mean(errors**2) > 2),
         )
 

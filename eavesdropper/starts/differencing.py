@@ -22,6 +22,8 @@ from tracker.geometry import Array
 # Three times the noise of Stone Soup's numerical Jacobian, the largest seen in a real filter.
 _MOST_NOISE = 3e-3
 _LINE_KNOTS = 21
+# Lines alone leave this many times less noise only if the sizes are wrong.
+_FAR_BETTER = 100.0
 # The right root leaves less misfit than this on two legs, and a wrong one seldom does.
 _RIGHT_ROOT = 3e-7
 # Two more unknowns take a few percent off a free path's chi-square by chance, and never this much.
@@ -57,7 +59,10 @@ class IncrementSearch(Search):
         if kind.root or kind.weighs or self.hints.tracker_kind:
             return best, explains
         rivals = []
-        for other in self._sigma_point_kinds()[:7]:
+        for other in [
+            replace(kind, linearises_early=not kind.linearises_early),
+            *self._sigma_point_kinds()[:7],
+        ]:
             model = self._model(other, _model_of(best).noise)
             rival = best.led_by(model, np.zeros(model.nuisance_count))
             rivals.append(minimise(rival, 2, 0.1, 1e-8))
@@ -78,14 +83,22 @@ class IncrementSearch(Search):
         wanted, plain = self.hints.tracker_kind, self._model(self._kind)
         ekf = _learn_noise(_start(plain, *_places_from_sizes(plain), turn))
         is_linear = self.increments.bear_out(0.0)
+        if ekf and is_linear and wanted in (None, "ekf") and not _model_of(ekf).is_exact:
+            early = self._model(replace(self._kind, linearises_early=True))
+            rival = _learn_noise(_start(early, *_places_from_sizes(early), turn))
+            ekf = rival if rival and _noise(rival) < _noise(ekf) / 2 else ekf
         if wanted == "ekf" or (not wanted and is_linear and ekf and _model_of(ekf).is_exact):
             return ekf
         best = None if wanted else ekf
         rivals: list[Fit] = []
-        if wanted == "pdaf" or (not wanted and self._sizes_are_ragged(ekf)):
-            best = self._on_lines_alone(ekf, turn)
-            if wanted or ekf is None or (best and _model_of(best).is_exact):
-                return best
+        if wanted == "pdaf" or (not wanted and is_linear):
+            # A smooth error in the sizes is not ragged, and shows only by the lines doing without.
+            lines = self._on_lines_alone(ekf, turn)
+            if wanted or ekf is None or (lines and _noise(lines) < _noise(ekf) / _FAR_BETTER):
+                self.has_tried_lines = True
+                return lines
+            if self._sizes_are_ragged(ekf):
+                best, self.has_tried_lines = lines, True
         if ekf is None:
             return best
         # Where the sizes are ragged, the lines alone give the better start.
@@ -100,7 +113,7 @@ class IncrementSearch(Search):
         return best
 
     def _on_lines_alone(self, ekf: Fit | None, turn: float | None) -> Fit | None:
-        lines, self.has_tried_lines = self._model(replace(self._kind, weighs=True)), True
+        lines = self._model(replace(self._kind, weighs=True))
         fits = [_learn_noise(_start(lines, _places_from_lines(lines), HeldScale.scale, turn))]
         if ekf and not (fits[0] and _model_of(fits[0]).is_exact):
             fits.append(_learn_noise(_as_model(ekf, lines, HeldScale.scale / abs(ekf.path[-1]))))
@@ -114,9 +127,9 @@ class IncrementSearch(Search):
                 if _misfit(fit) < _RIGHT_ROOT:
                     return
 
-    def _sizes_are_ragged(self, ekf: Fit | None) -> bool:
+    def _sizes_are_ragged(self, ekf: Fit) -> bool:
         """Whether the increments vary in size far more than in direction, as a PDAF's do."""
-        if ekf is None or (self.increments.signs < 0).mean() > 0.01:
+        if (self.increments.signs < 0).mean() > 0.01:
             return True
         size, angle = np.median(
             np.abs(_roughness(_model_of(ekf).relative_errors(ekf.path, ekf.nuisance))), axis=0

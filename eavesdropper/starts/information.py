@@ -27,7 +27,7 @@ _RANGES_M, _FASTEST_M_S = (1e3, 6e4), 12.0
 
 
 class InformationSearch(Search):
-    budget = Budget(constant_turns=1)
+    budget = Budget(constant_turns=1, knots=41, enough=0.0)
 
     def __init__(self, gathered: Gathered | None, model: MeasurementModel, frame: Frame) -> None:
         self._gathered, self._model, self.frame = gathered, model, frame

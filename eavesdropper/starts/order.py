@@ -1,7 +1,6 @@
 """Which trackers to try on a track's reports, the likeliest first."""
 
 from collections.abc import Callable, Iterator, Sequence
-from types import NoneType
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def searches(
     `table` gives the reports as a filter's updates. `was_batch` says that some of them have
     already been shown to be a batch estimator's.
     """
-    if not is_of_bearings(hints):
+    if not hints.are_for_bearings:
         yield from _of_any_sensor(memory, table(), hints)
         return
     kept, kind = memory.kept, hints.tracker_kind
@@ -76,23 +75,13 @@ def searches(
         yield replay
 
 
-def is_of_bearings(hints: Hints) -> bool:
-    """Whether the models are the usual ones, which have factors of their own."""
-    is_bearing = type(hints.measurement) in (Bearing, NoneType)
-    return is_bearing and type(hints.transition) in (ConstantVelocity, NoneType)
-
-
 def _of_any_sensor(memory: Memory, updates: Updates, hints: Hints) -> Iterator[Search]:
     model, kind = hints.measurement or Bearing((1.0,)), hints.tracker_kind
-    transitions = [hints.transition or ConstantVelocity()]
-    if type(transitions[0]) is ConstantVelocity:
-        transitions = [ConstantVelocity(1.0, form) for form in ("continuous", "discrete")]
-    for transition in transitions if kind != "batch" else ():
-        if gathered := from_updates(updates, transition, len(model.noise)):
-            yield InformationSearch(gathered, model, updates.frame)
-    seen = memory.worked_out(observe)
-    gathered = from_batches(seen, transitions[0]) if kind in (None, "batch") else None
-    yield InformationSearch(gathered, model, frame_of(memory.kept, memory.kept[-1]))
+    transition = hints.transition or ConstantVelocity()
+    for gathered in from_updates(updates, transition, len(model.noise)) if kind != "batch" else ():
+        yield InformationSearch(gathered, model, updates.frame)
+    windows = from_batches(memory.worked_out(observe), transition) if kind != "ekf" else None
+    yield InformationSearch(windows, model, frame_of(memory.kept, memory.kept[-1]))
 
 
 def _recursive(updates: Updates, increments: Increments | None, hints: Hints) -> Iterator[Search]:

@@ -9,7 +9,7 @@ import pytest
 from eavesdropper import Eavesdropper, identify, track
 from tests import other_trackers as others
 from tests.other_trackers import draw, published
-from tests.reference import error
+from tests.reference import error, legs
 
 TIMES = np.arange(0, 801.0, 16)
 
@@ -60,3 +60,23 @@ def test_of_a_prior_and_a_posterior_at_one_time_the_posterior_is_used(caplog):
         answer = identify([*priors, *reports])
     assert error(answer, case.platform, TIMES) < answer.error_95_m < 0.01
     assert "several reports at one time" in caplog.text
+
+
+def test_late_reports_that_fill_the_gaps_are_searched_afresh():
+    case, listener = draw(1, times=TIMES), Eavesdropper()
+    reports = [replace(r, times=r.times[-2:]) for r in published(case, others.ekf(case), 6)]
+    late = reports[4::9]
+    for report in (r for r in reports if r not in late):
+        listener.add(report)
+    assert listener.result("a").verdict != "identified"
+    for report in late:
+        listener.add(report)
+    assert error(listener.result("a"), case.platform, TIMES) < 0.1
+
+
+def test_a_blackout_that_hides_a_dog_leg_is_inside_the_radius():
+    case = draw(1, legs([0, 60, -60, 0], [6, 12, 12, 6], (0, 320, 400, 480, 800), (0, 0)), TIMES)
+    reports = [r for r in published(case, others.ekf(case)) if not 300 < r.times[-1] < 500]
+    answer = identify(reports)
+    assert 50 < error(answer, case.platform, TIMES) < answer.error_95_m
+    assert "No update shows the platform for 240 s" in answer.reason

@@ -142,3 +142,5 @@ def test_too_few_reports_and_a_model_that_is_none_say_so():
     assert answer.verdict == "unobservable" and "6 or more" in answer.reason
     with pytest.raises(InputError, match=r"measurement is 'radar'; expected an instance"):
         Eavesdropper(measurement="radar")
+    with pytest.raises(InputError, match="tracker_kind is 'pdaf'; expected none"):
+        Eavesdropper(measurement=model, tracker_kind="pdaf")

@@ -98,7 +98,13 @@ def test_one_replayed_step_is_the_kalman_filters(lag):
     H = linearised(x, own)[1]
     x, P = others.kalman(x, P, H, 0.0, sigma**2)
 
-    plan = step.Plan(*[None] * 7, root=(-1,) * 5, reuses_points=False)
+    plan = step.Plan(
+        *[None] * 7,
+        root=(-1,) * 5,
+        reuses_points=False,
+        linearises_early=False,
+        reference_velocity=0,
+    )
     settings, d = step.Settings(sigma, 0, q, 0, 0, lag), -sigma * complex(*own[::-1])
     step.shrink(z, step.predict_and_gain(z, 7, 1, d, 1, settings, plan, np.empty((4, 4))), 1)
     np.testing.assert_allclose(z[:4], F_lag @ x)

@@ -36,8 +36,9 @@ def answer_for(tracker, seed=2, motion="two legs", **sent):
         (near.priors, "ekf", ("predicted states",)),
         (near.pushed_ahead, "ekf", ("predicted states",)),
         (near.filterpy_cubature, "sigma_point", ()),
+        (near.filterpy_predict_update, "ekf", ("an early Jacobian",)),
+        (near.target_with_extent, "ekf", ("varying weights",)),
         (near.varying_noise, "ekf", ("varying weights",)),
-        (near.noise_by_range, "ekf", ("varying weights",)),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )

@@ -63,7 +63,9 @@ class IncrementFactor(Evidence):
         self.updates, self.increments, self.kind, self.hints = updates, increments, kind, hints
         self.frame, self.reports = frame or updates.frame, len(updates)
         self.fractions = self.frame.fraction(increments.times)
-        self.shifts = as_complex(increments.predicted[:, :2]) - self.frame.reference(self.fractions)
+        places, velocities = as_complex(increments.predicted.reshape(-1, 2, 2)).T
+        places -= kind.linearises_early * increments.steps * velocities
+        self.shifts = places - self.frame.reference(self.fractions)
         self._parts = slice(1 if kind.weighs else 0, 2)
         self._noise_floor = _SIGMA_POINT_NOISE if kind.root else _LEAST_NOISE
         least = np.maximum(increments.deviations, self._noise_floor)
@@ -136,6 +138,7 @@ class IncrementFactor(Evidence):
             wandering_margin=1.0,
             least_radius=_SIGMA_POINT_BIAS * misfit * bool(self.kind.root),
             clock_doubt=self.updates.clock_doubt,
+            seen=self.fractions,
         )
 
     def discrepancy(self, path: Array, noise: Array) -> Array | None:

@@ -25,6 +25,7 @@ ROOTS: tuple[Root, ...] = (
 # which acts as 0 below about 0.1, and beta from 0 to 2.
 TUNING_CENTRE = (1.3, 0.5)
 TUNING_PRIOR = np.array([1.0, 2.0])
+EARLY = "an early Jacobian"
 ASSUMPTIONS = (
     "a constant-velocity filter of one sensor's bearings, with fixed settings",
     "no manoeuvre before the second update heard",
@@ -44,6 +45,7 @@ class Kind:
         E[z], as Stone Soup's does. Its gain then depends on the origin of its coordinates.
     reuses_points : whether the update takes the sigma points of the prediction, which lack the
         process noise, as FilterPy's cubature filter does
+    linearises_early : whether H is taken before the prediction, as FilterPy's `predict_update` does
     lags : whether each update is predicted on by a fixed time before it is published
     """
 
@@ -52,6 +54,7 @@ class Kind:
     misses: bool = False
     has_raw_moments: bool = False
     reuses_points: bool = False
+    linearises_early: bool = False
     lags: bool = False
 
     def answers_to(self, name: str | None) -> bool:
@@ -72,7 +75,7 @@ class Kind:
             sigma /= np.sqrt(np.median(weights))
             features, sigma_is = ("varying weights",), "estimate"
         degrees = float(np.degrees(sigma)) if np.isfinite(sigma) else None
-        features += ("predicted states",) * self.lags
+        features += ("predicted states",) * self.lags + (EARLY,) * self.linearises_early
         return InferredTracker(name, degrees, features=features, sigma_is=sigma_is)
 
     @property

@@ -109,6 +109,8 @@ class ReplayFactor(Evidence):
             self.frame.duration,
             kind.root or _NO_ROOT,
             kind.reuses_points,
+            kind.linearises_early,
+            self.frame.reference_run / self.frame.duration,
         )
         coarseness = np.median(self._rounding[:, STATE] / self._usual, axis=0).max()
         if updates.has_covariance:

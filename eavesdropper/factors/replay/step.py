@@ -49,6 +49,8 @@ class Plan(NamedTuple):
     duration: float  # the frame's
     root: tuple[int, int, int, int, int]  # a `kinds.Root`, or all -1 for an EKF
     reuses_points: bool
+    linearises_early: bool
+    reference_velocity: complex
 
 
 class Settings(NamedTuple):
@@ -150,7 +152,10 @@ def predict_and_gain(
     predict(z, t, settings)
     if has_sigma_points and not plan.reuses_points:
         sigma_root(z, plan.root, 0.0, root)
-    offset = (d + settings.sigma * complex(z[1], z[0])) * error
+    place = complex(z[1], z[0])
+    if plan.linearises_early:
+        place -= t * (complex(z[3], z[2]) + plan.reference_velocity)
+    offset = (d + settings.sigma * place) * error
     if has_sigma_points:
         k = unscented_gain(root, offset, count, settings)
     else:
@@ -214,7 +219,7 @@ def sigma_root(z: Array, kind: tuple[int, int, int, int, int], t: float, root: A
 
 @subroutine
 def unscented_gain(root: Array, offset: complex, count: float, settings: Settings) -> Vector:
-    """The same from sigma points, by the formula of `differencing.model`."""
+    """The same from sigma points, by the formula of `filters.differencing`."""
     s, spread = settings.sigma, settings.spread
     c0 = c1 = c2 = c3 = shift = 0.0
     variance, per_metre = 1 / count, spread * s / offset

@@ -102,7 +102,7 @@ class ReplaySearch(Search):
             start = replace(rough, inflation=INFLATIONS[0])
             wanders = min(map(_CHI_SQUARE, self._grown)) < rough.chi_square - _WANDER
             self._wanders |= wanders
-            found.append(self._in_valley(start, is_hopeful=not (wanders or _is_far(rough))))
+            found.append(self._in_valley(start, is_hopeful=not (wanders or self._is_far(rough))))
             if found[-1].explains or (self._is_late and _is_left_to_weights(found[-1])):
                 break
         found = sorted((fit for fit in found if np.isfinite(fit.chi_square)), key=deviance)
@@ -110,7 +110,7 @@ class ReplaySearch(Search):
 
     def free_path(self, misses: list[Fit]) -> tuple[Fit, bool]:
         """From the best grown path. The kind of filter is chosen afresh on the way down."""
-        is_far = all(map(_is_far, self._grown)) and not misses[0].inflation < INFLATIONS[1]
+        is_far = all(map(self._is_far, self._grown)) and not misses[0].inflation < INFLATIONS[1]
         if is_far or (self._is_late and not self._may_wander(misses[0])):
             return misses[0], False
         kinds = self._kinds()
@@ -128,12 +128,13 @@ class ReplaySearch(Search):
             return best, explains
         # A free path makes up for most of what sigma points do, so they show only at the end.
         held = model_of(best).kind
-        for kind in (k for k in kinds if k.root and k.misses == held.misses and k != held):
+        subtle = [k for k in kinds if (k.root or k.linearises_early) and k.misses == held.misses]
+        for kind in (k for k in subtle if k != held):
             rival = _settle(_settle(as_kind(best, kind)))
             gain = deviance(best) - deviance(rival)
             if gain > CLEARLY_BETTER / 3 and not held.weighs:
                 best, explains = tightened_path(rival, self.budget.inflations)
-            elif not model_of(best).kind.root and gain < 0:
+            elif kind.root and not model_of(best).kind.root and gain < 0:
                 break
         return best, explains
 
@@ -161,7 +162,7 @@ class ReplaySearch(Search):
     def _kinds(self) -> list[Kind]:
         """The simplest first."""
         kinds = [Kind(misses=misses) for misses in self._misses] + [Kind(weighs=True)]
-        kinds.append(Kind(misses=self._misses[-1], lags=True))
+        kinds += [replace(kinds[-2], lags=True), replace(kinds[-2], linearises_early=True)]
         for misses in self._misses:
             fresh = [Kind(root, misses=misses) for root in ROOTS[:4]]
             kinds += [*fresh[:2], *(replace(k, reuses_points=True) for k in fresh[:2]), *fresh[2:]]
@@ -195,7 +196,7 @@ class ReplaySearch(Search):
             fits = (
                 at_likeliest_inflation(as_kind(start, k))
                 for k in kinds
-                if k == kinds[0] or k.weighs
+                if k == kinds[0] or not k.root
             )
             first = next(fits)
             return first if first.explains else next((fit for fit in fits if fit.explains), first)
@@ -206,6 +207,10 @@ class ReplaySearch(Search):
         best = self._likeliest_kind(start, first, kinds[1:], self._on_two_legs)
         is_far = self._is_late and best.inflation >= INFLATIONS[1] and not best.passes
         return best if is_far or self._is_nearly_right(best) else with_own_noise(best)
+
+    def _is_far(self, fit: Fit) -> bool:
+        """From states alone, a poor first path can still lead to the right one."""
+        return not (self._has_states_alone or np.mean(fit.residuals**2) < _FAR)
 
     def _on_two_legs(self, start: Fit) -> Fit:
         fit = at_likeliest_inflation(start)
@@ -261,10 +266,6 @@ def _is_late_and_sparse(updates: Updates) -> bool:
     """Whether most scans are unpublished, and the filter had settled by its first report."""
     gaps = np.diff(updates.index)
     return bool(len(gaps) and np.median(gaps) > 1 and updates.index[0] > _SETTLED * gaps.max())
-
-
-def _is_far(fit: Fit) -> bool:
-    return not np.mean(fit.residuals**2) < _FAR
 
 
 def _settle(fit: Fit) -> Fit:
