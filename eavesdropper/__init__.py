@@ -11,10 +11,4 @@ if TYPE_CHECKING:
     from eavesdropper.result import Candidate, Identification, InferredTracker
     from eavesdropper.stream import Eavesdropper, identify
 else:
-    __getattr__, __dir__ = lazy_names(
-        __name__,
-        {
-            "result": "Candidate Identification InferredTracker",
-            "stream": "Eavesdropper identify",
-        },
-    )
+    __getattr__, __dir__ = lazy_names(__name__)

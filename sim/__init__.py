@@ -57,20 +57,4 @@ if TYPE_CHECKING:
     from sim.studies.results import StudyResults, load_study
     from sim.studies.sweeping import study
 else:
-    __getattr__, __dir__ = lazy_names(
-        __name__,
-        {
-            "published": "PublishedAudit audit_published",
-            "auditing.comparison": "Comparison PolicyTrial",
-            "auditing.conclusion": "Finding",
-            "chain.exchange": "Intercept",
-            "auditing.tracks": "AuditedTrack",
-            "plotting": "plot_identification",
-            "running": "Run audit run",
-            "settings.scenario": "Scenario load_scenario "
-            "Channel Listener Policy Population Sonar Tracker Turn Vessel",
-            "studies.replaying": "replay",
-            "studies.results": "StudyResults load_study",
-            "studies.sweeping": "study",
-        },
-    )
+    __getattr__, __dir__ = lazy_names(__name__)
