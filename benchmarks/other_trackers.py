@@ -126,9 +126,13 @@ if "near-misses" in chosen.only:
 if "any-sensor" in chosen.only:
     for name, (model, noise) in any_sensor.SENSORS.items():
         ekf = partial(any_sensor.ekf, model=model, second_noise=noise)
-        rows = {"exact": ("two legs", ekf, {}), "8 digits": ("two legs", ekf, {"digits": 8})}
-        for form, row in (rows | {"wandering": ("wandering", ekf, {})}).items():
-            measure(Tally(f"{name}, {form}"), row, chosen.draws // 5, measurement=model).show()
+        for motion, digits, share in (
+            ("two legs", None, 10),
+            ("two legs", 8, 10),
+            ("wandering", None, 25),
+        ):
+            tally, row = Tally(f"{name}, {motion}, {digits}"), (motion, ekf, {"digits": digits})
+            measure(tally, row, chosen.draws // share, measurement=model).show()
 
 if "long" in chosen.only:
     for updates in (200, 2000, 20_000):

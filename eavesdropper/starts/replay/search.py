@@ -114,6 +114,9 @@ class ReplaySearch(Search):
         if is_far or (self._is_late and not self._may_wander(misses[0])):
             return misses[0], False
         kinds = self._kinds()
+        if self._schedule.has_hidden_scans:
+            # Each kind then takes seconds, so the rarer ones are tried on two legs only.
+            kinds = [k for k in kinds if not (k.lags or k.linearises_early or k.reuses_points)]
         grown = as_kind(min(self._grown, key=_CHI_SQUARE), kinds[0])
         rough, is_near = self.freed(grown, down_to=INFLATIONS[2])
         rough = replace(rough, inflation=min(rough.inflation, INFLATIONS[0]))
