@@ -45,13 +45,12 @@ class Search(ABC):
     needs_a_turn : whether the reports fix a path's shape apart from its scale, as a batch
         estimator's do. A platform that never turns is then unobservable.
     is_last_resort : whether to pass it over once another explains the reports, however loosely
-    is_checked_by_next : whether the next search should confirm a fit that needs some inflation
     useful_mismatch : a fit that misses by more is no guide to where the platform was
     """
 
     frame: Frame
     budget = Budget()
-    needs_a_turn = is_last_resort = is_checked_by_next = False
+    needs_a_turn = is_last_resort = False
     useful_mismatch = 0.0
 
     @abstractmethod
@@ -65,6 +64,10 @@ class Search(ABC):
     def caveat(self, explains: bool) -> str | None:
         """Why a fit that explains the reports, or one that fails to, would mean little."""
         return None
+
+    def needs_a_check(self, fit: Fit) -> bool:
+        """Whether the next search should confirm a fit that explains the reports."""
+        return False
 
     def factors_like(self, earlier: Fit) -> Factors | None:
         """The factors of a fit to fewer reports, for these ones, if they are of this kind."""

@@ -56,8 +56,11 @@ def select(searches: Iterable[Search], turn_time: float | None) -> list[Selectio
             found.append(Selection(search, [], False, obstacle=obstacle))
             continue
         simplest = _simplest_motion(search, turn_in(search.frame, turn_time))
+        if simplest.explains and simplest.fits[0].inflation and any(s.is_near_miss for s in found):
+            # Inflation would only hide the error that a sharper comparison has shown.
+            continue
         found.append(replace(simplest, place=place))
-        needs_check = search.is_checked_by_next and simplest.fits and simplest.fits[0].inflation
+        needs_check = simplest.explains and search.needs_a_check(simplest.fits[0])
         if not (needs_check or all(s.is_loose or s.is_near_miss for s in found)):
             break
     found.sort(key=lambda s: (not s.explains, s.is_loose, s.fits[0].mismatch if s.fits else np.inf))

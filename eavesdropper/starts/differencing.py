@@ -94,7 +94,13 @@ class IncrementSearch(Search):
         if wanted == "pdaf" or (not wanted and is_linear):
             # A smooth error in the sizes is not ragged, and shows only by the lines doing without.
             lines = self._on_lines_alone(ekf, turn)
-            if wanted or ekf is None or (lines and _noise(lines) < _noise(ekf) / _FAR_BETTER):
+            is_exact = lines and _model_of(lines).is_exact
+            if (
+                wanted
+                or is_exact
+                or not ekf
+                or (lines and _noise(lines) < _noise(ekf) / _FAR_BETTER)
+            ):
                 self.has_tried_lines = True
                 return lines
             if self._sizes_are_ragged(ekf):

@@ -100,7 +100,7 @@ def _recursive(updates: Updates, increments: Increments | None, hints: Hints) ->
         yield from (LineSearch(updates, lines, hints), replay)
     else:
         # Rounded lines say less than a replay does, but they take less for granted.
-        replay.is_checked_by_next = True
+        replay.lines_follow = True
         yield from (replay, LineSearch(updates, lines, hints))
 
 

@@ -62,6 +62,12 @@ def test_a_noise_that_drifts_is_not_taken_for_a_wander(seed, motion, sent):
     assert error(answer, case.platform) < min(1.5 * answer.error_95_m, 400)
 
 
+def test_a_replay_does_not_hide_an_error_that_exact_increments_have_shown():
+    case = draw(7062, "wandering")
+    answer = identify(published(case, near.drifting_noise(case)))
+    assert answer.verdict != "identified" or error(answer, case.platform) < answer.error_95_m
+
+
 def test_the_radius_holds_whichever_time_a_prior_is_stamped_with():
     case = draw(2, times=SHORT)
     early = [replace(r, times=r.times - 8) for r in published(case, near.priors(case))]

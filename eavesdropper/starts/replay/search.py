@@ -57,7 +57,7 @@ _CHI_SQUARE = attrgetter("chi_square")
 
 
 class ReplaySearch(Search):
-    budget = Budget(knots=41, enough=3e-3)
+    budget, lines_follow = Budget(knots=41, enough=3e-3), False
 
     def __init__(self, updates: Updates, hints: Hints) -> None:
         self.updates, self.hints = updates, hints
@@ -72,6 +72,10 @@ class ReplaySearch(Search):
         self._is_late = _is_late_and_sparse(updates)
         if self._is_late:
             self.budget = replace(self.budget, constant_turns=0, most_legs=_LEGS_IF_LATE)
+
+    def needs_a_check(self, fit: Fit) -> bool:
+        """The lines of sight can check any filter but a sigma-point one, whose lines are askew."""
+        return self.lines_follow and fit.inflation > 0 and not model_of(fit).kind.root
 
     def factors_like(self, earlier: Fit) -> Factors | None:
         if not isinstance(model := earlier.lead, ReplayFactor):
