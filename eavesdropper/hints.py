@@ -38,7 +38,9 @@ class Hints:
     @property
     def are_for_bearings(self) -> bool:
         """Whether the models are the usual ones, for which there are factors of their own."""
-        from tracker import Bearing, ConstantVelocity
+        # These load NumPy, and the command line reads this module for its help.
+        from tracker.models.measurement import Bearing
+        from tracker.models.transition import ConstantVelocity
 
         models = {type(model) for model in (self.measurement, self.transition) if model}
         return models <= {Bearing, ConstantVelocity}

@@ -146,6 +146,8 @@ class ReplaySearch(Search):
         return best, explains
 
     def may_simplify(self, free: Fit, explains: bool, two_legs: Fit) -> bool:
+        if self._has_states_alone:
+            return super().may_simplify(free, explains, two_legs)
         is_near = explains or (free is not two_legs and free.mismatch < _NEAR_ENOUGH)
         # Two legs that come very near leave another motion nothing to mend.
         return is_near and two_legs.mismatch > _PRECISE and not self._past_rank_one
