@@ -38,6 +38,8 @@ _DISCREPANCY_MODES, _JITTER_WINDOW = 8, 7
 # Noise that is learnt from a fit's own errors comes out a little low. This brings the radius from
 # about 90% to 95% on Stone Soup's EKF, and a wandering path needs no more.
 _RADIUS_MARGIN = 1.2
+# Lines alone see range only by parallax, and so feel a wandering path's few knots far more.
+_MARGIN_OF_LINES = 1.6
 
 
 class IncrementFactor(Evidence):
@@ -135,7 +137,7 @@ class IncrementFactor(Evidence):
             misfit,
             sigma_ratio(path[-1], tracker.sigma_deg),
             margin=_RADIUS_MARGIN,
-            wandering_margin=1.0,
+            wandering_margin=_MARGIN_OF_LINES if self.kind.weighs else 1.0,
             least_radius=_SIGMA_POINT_BIAS * misfit * bool(self.kind.root),
             clock_doubt=self.updates.clock_doubt,
             seen=self.fractions,
