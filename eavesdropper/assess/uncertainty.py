@@ -13,6 +13,8 @@ from tracker.geometry import Array
 
 _BAND_POINTS = 21
 _LEAST_RADIUS_M = 1e-3
+# A free path that needs this inflation, and far more than rounding, may have the wrong tracker.
+_LOOSE, _LOOSE_MARGIN = 1e-3, 3.0
 # In usual gaps. Missed scans seldom run to so many.
 _BLACKOUT = 10
 # Near misses were off by up to about this many times their discrepancy, as a share of the range.
@@ -42,6 +44,8 @@ def spread_of(fit: Fit) -> Spread:
 
     is_free = isinstance(fit.motion, FreePath)
     wandering_margin = max(reading.wandering_margin for reading in readings)
+    if fit.inflation >= max(_LOOSE, 10 * fit.least_inflation):
+        wandering_margin = max(wandering_margin, _LOOSE_MARGIN)
     if fit.has_parallax and not (is_free or fit.is_exact) and np.isfinite(noise).all():
         margin = 1.0 if fit.motion.legs in (1, 2) else wandering_margin
         found, moved = wander(fit, fractions)
