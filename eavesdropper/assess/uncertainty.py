@@ -14,7 +14,7 @@ from tracker.geometry import Array
 _BAND_POINTS = 21
 _LEAST_RADIUS_M = 1e-3
 # A free path that needs this inflation, and far more than rounding, may have the wrong tracker.
-_LOOSE, _LOOSE_MARGIN = 1e-3, 3.0
+_LOOSE, _LOOSE_MARGIN = 1e-3, 2.3
 # In usual gaps. Missed scans seldom run to so many.
 _BLACKOUT = 10
 # Near misses were off by up to about this many times their discrepancy, as a share of the range.
