@@ -9,10 +9,11 @@ import numpy as np
 
 from eavesdropper.assess.family import candidate
 from eavesdropper.assess.verdict import answer_from
+from eavesdropper.factors.filters.kinds import EARLY
 from eavesdropper.factors.filters.updates import Updates
 from eavesdropper.hints import Hints
 from eavesdropper.memory import MOST_KEPT, Memory
-from eavesdropper.result import Identification
+from eavesdropper.result import Candidate, Identification
 from eavesdropper.solve.fit import Fit
 from eavesdropper.solve.resuming import resumed
 from eavesdropper.solve.search import Search
@@ -91,7 +92,23 @@ def solve(
     # The sharpest answer stands, unless one from a later search, which assumes less, refutes it.
     last = max(solutions, key=lambda solution: solution.place).answer
     standing = [solution for solution in solutions if not _disagree(solution.answer, last)]
-    return min(standing, key=lambda solution: solution.answer.error_95_m or np.inf)
+    best = min(standing, key=lambda solution: solution.answer.error_95_m or np.inf)
+    for refuted in (solution.answer for solution in solutions if solution not in standing):
+        # The lines of such a filter are askew too, so either answer may be the right one.
+        if refuted.tracker_model and EARLY in refuted.tracker_model.features:
+            return replace(best, answer=_ambiguous(refuted, last), is_decisive=False, good_until=0)
+    return best
+
+
+def _ambiguous(one: Identification, other: Identification) -> Identification:
+    return replace(
+        one,
+        verdict="ambiguous",
+        error_95_m=None,
+        band=None,
+        reason="Two kinds of filter explain the reports, each from a different track.",
+        alternatives=(Candidate(np.asarray(other.waypoints), other.alpha or 0.0),),
+    )
 
 
 def _disagree(one: Identification, other: Identification) -> bool:

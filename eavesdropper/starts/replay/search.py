@@ -74,9 +74,8 @@ class ReplaySearch(Search):
             self.budget = replace(self.budget, constant_turns=0, most_legs=_LEGS_IF_LATE)
 
     def needs_a_check(self, fit: Fit) -> bool:
-        """Lines of sight can check only a filter that takes its Jacobian at the prediction."""
-        kind = model_of(fit).kind
-        return self.lines_follow and fit.inflation > 0 and not (kind.root or kind.linearises_early)
+        """The lines of sight can check any filter but a sigma-point one, whose lines are askew."""
+        return self.lines_follow and fit.inflation > 0 and not model_of(fit).kind.root
 
     def factors_like(self, earlier: Fit) -> Factors | None:
         if not isinstance(model := earlier.lead, ReplayFactor):
